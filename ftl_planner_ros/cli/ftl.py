@@ -1,0 +1,30 @@
+"""The entry point: gathers the commands, and turns a refusal into a message and an exit code."""
+
+import sys
+
+import typer
+
+from ftl_planner_ros.errors import FTLError
+
+app = typer.Typer(
+    help="Follow-the-leader motion for a continuum robot on a Franka arm.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.callback()
+def _root() -> None:
+    pass
+
+
+def main() -> None:
+    try:
+        app(prog_name="ftl")
+    except FTLError as error:
+        print(f"ftl: {error}", file=sys.stderr)
+        sys.exit(1)
+    except KeyboardInterrupt:
+        sys.exit(130)

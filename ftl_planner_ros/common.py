@@ -1,0 +1,33 @@
+"""What every layer needs: the array type, the compiler's settings and the package's folders."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+Array = np.ndarray[Any, np.dtype[Any]]
+
+# Options for numba.njit. Without "nnan" and "ninf", so that NaN and infinity keep their meaning.
+COMPILED: dict[str, Any] = {
+    "cache": True,
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "nsz", "arcp"},
+}
+
+
+def share_path(*parts: str) -> Path:
+    """A file under `config/`, `examples/` or `launch/`, in a checkout or in an install."""
+    package = Path(__file__).parent
+    installed = [folder / "share" / "ftl_planner_ros" for folder in package.parents]
+    for root in (package.parent, *installed):
+        if (root / "config" / "robots" / "fr3_pcc.yaml").is_file():
+            return root.joinpath(*parts)
+    raise FileNotFoundError("ftl_planner_ros is installed without its share folder; reinstall it.")
+
+
+def cache_path(*parts: str) -> Path:
+    """A place for files that can be made again. Honours XDG_CACHE_HOME."""
+    root = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    return Path(root, "ftl_planner_ros", *parts)

@@ -1,0 +1,1 @@
+"""Building, clustering and storing shapes."""

@@ -1,0 +1,1 @@
+"""From a path to Clarke coordinates and base poses."""

@@ -1,0 +1,1 @@
+"""The robot: its configuration file, forward models, tendons and symmetry."""

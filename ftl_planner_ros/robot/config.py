@@ -1,0 +1,175 @@
+"""The robot file: its keys, and loading it by a bundled name or a path."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ftl_planner_ros.common import share_path
+from ftl_planner_ros.errors import FileError, suggest
+from ftl_planner_ros.formats.yaml_file import Section, load_yaml, validate
+
+DEFAULT_ROBOT = "fr3_pcc"
+MAX_LIBRARY_SIZE = 2_000_000
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Triple = tuple[float, float, float]
+
+
+class PoseConfig(Section):
+    """A pose as URDF writes it: roll, pitch and yaw about the fixed axes."""
+
+    xyz_m: Triple = (0.0, 0.0, 0.0)
+    rpy_rad: Triple = (0.0, 0.0, 0.0)
+
+
+class ModelConfig(Section):
+    name: str = "pcc"
+    parameters: dict[str, Any] = Field(default_factory=dict)
+
+
+class TendonConfig(Section):
+    radius_m: Positive
+    per_segment: int = Field(3, ge=3, le=12)
+    segment_offsets_rad: list[float] | None = None
+
+
+class LimitConfig(Section):
+    bend_rad: Positive
+    tendon_travel_m: Positive | None = None
+    tendon_speed_m_s: Positive = 0.02
+    tendon_acceleration_m_s2: Positive = 0.2
+    tendon_jerk_m_s3: Positive = 50.0
+
+
+class LibraryConfig(Section):
+    size: int = Field(20_000, ge=1, le=MAX_LIBRARY_SIZE)
+    seed: int = Field(0, ge=0)
+    clarke_bound_m: Positive | None = None
+    gamma_m: NonNegative | None = None
+
+
+class SearchConfig(Section):
+    """The paper's optional cost terms."""
+
+    waypoint_decay: float = Field(1.0, gt=0, le=1)
+    base_translation_weight: NonNegative = 0.0
+    base_rotation_weight_m_rad: NonNegative = 0.0
+
+
+class BrakingConfig(Section):
+    """A speed limit that depends on position: sqrt(gain * distance to the bound) - offset."""
+
+    lower_rad: list[float]
+    upper_rad: list[float]
+    gain_rad_s2: list[Positive]
+    offset_rad_s: list[NonNegative]
+
+
+class ArmConfig(Section):
+    """Lists have a value for each joint from the URDF's root to `flange_link`."""
+
+    urdf: str
+    flange_link: str
+    mount: PoseConfig
+    home_rad: list[float]
+    acceleration_rad_s2: list[Positive]
+    jerk_rad_s3: list[Positive]
+    braking: BrakingConfig | None = None
+
+
+class RobotConfig(Section):
+    version: Literal[1]
+    name: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$")
+    segment_lengths_m: list[Positive] = Field(min_length=1, max_length=12)
+    body_radius_m: NonNegative = 0.0
+    backbone_intervals: int = Field(60, ge=10, le=500)
+    model: ModelConfig = ModelConfig()
+    symmetry: Literal["continuous", "discrete", "data_driven", "none"] = "none"
+    tendons: TendonConfig
+    limits: LimitConfig
+    library: LibraryConfig = LibraryConfig()
+    search: SearchConfig = SearchConfig()
+    arm: ArmConfig | None = None
+    frames: dict[str, PoseConfig] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _one_offset_for_each_segment(self) -> Self:
+        offsets, segments = self.tendons.segment_offsets_rad, len(self.segment_lengths_m)
+        if offsets is not None and len(offsets) != segments:
+            raise ValueError(
+                f"tendons.segment_offsets_rad has {len(offsets)} values for {segments} segments"
+            )
+        return self
+
+    def fingerprint(self) -> str:
+        """A hash of all that decides the shapes, which ties a library to its robot.
+
+        Stored libraries hold it, so the fields are listed: a new key must not change it.
+        """
+        deciding = [
+            self.segment_lengths_m,
+            self.backbone_intervals,
+            self.model.name,
+            self.model.parameters,
+            self.tendons.radius_m,
+            self.tendons.per_segment,
+            self.tendons.segment_offsets_rad,
+            self.limits.bend_rad,
+            self.limits.tendon_travel_m,
+        ]
+        text = json.dumps(deciding, sort_keys=True, default=str)
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def bundled_robots() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(share_path("config", "robots").glob("*.yaml"))}
+
+
+def load_config(robot: str | Path) -> RobotConfig:
+    """The checked settings of a bundled robot's name or of a YAML file."""
+    path = _locate(robot, Path())
+    return validate(RobotConfig, _read_with_parents(path, ()), path)
+
+
+def _locate(robot: str | Path, folder: Path) -> Path:
+    bundled = bundled_robots()
+    if isinstance(robot, str) and robot in bundled:
+        return bundled[robot]
+    path = folder / Path(robot).expanduser()
+    if not path.is_file():
+        hint = suggest(str(robot), bundled)
+        raise FileError(f"'{robot}' is neither a robot file nor a bundled robot. {hint}")
+    return path
+
+
+def _read_with_parents(path: Path, children: tuple[Path, ...]) -> dict[str, Any]:
+    if path.resolve() in children:
+        raise FileError(f"{path} extends itself. Remove one 'extends' line of the circle.")
+    data = load_yaml(path)
+    if data.get("version") != 1:
+        raise FileError(
+            f"{path} has version {data.get('version')!r}, and this release reads version 1. "
+            "Add the line 'version: 1', or upgrade ftl_planner_ros for a newer file."
+        )
+    arm = data.get("arm")
+    if isinstance(arm, dict) and str(arm.get("urdf")).lower().endswith(".urdf"):
+        arm["urdf"] = str((path.parent / Path(arm["urdf"]).expanduser()).resolve())
+    if "extends" not in data:
+        return data
+    parent = _locate(str(data.pop("extends")), path.parent)
+    inherited = _read_with_parents(parent, (*children, path.resolve()))
+    if isinstance(data.get("model"), dict) and "name" in data["model"]:
+        inherited.pop("model", None)  # another model's parameters would mean nothing
+    return _merge(inherited, data)
+
+
+def _merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in changes.items():
+        both = isinstance(value, dict) and isinstance(base.get(key), dict)
+        merged[key] = _merge(base[key], value) if both else value
+    return merged

@@ -1,0 +1,100 @@
+"""The piecewise-constant-curvature (PCC) model, for any number of segments."""
+
+import numpy as np
+from numba import njit
+
+from ftl_planner_ros.common import COMPILED, Array
+from ftl_planner_ros.errors import FileError
+from ftl_planner_ros.robot.config import RobotConfig
+from ftl_planner_ros.robot.model import ForwardModel, Shapes
+
+
+class PCCModel(ForwardModel):
+    """A pair c bends its segment into an arc of |c| / d radians towards atan2(cy, cx)."""
+
+    def __init__(self, config: RobotConfig) -> None:
+        super().__init__(config)
+        if config.model.parameters:
+            names = ", ".join(config.model.parameters)
+            raise FileError(f"The pcc model has no parameters; remove {names} from the robot file.")
+        self._lengths = np.array(config.segment_lengths_m)
+
+    def shapes(self, q: Array) -> Shapes:
+        points, _, rotation = self._trace(q, 0)
+        return Shapes(points, rotation)
+
+    def linearize(self, q: Array) -> tuple[Array, Array]:
+        return self._trace(q, q.shape[1])[:2]
+
+    def _trace(self, q: Array, derivative_count: int) -> tuple[Array, Array, Array]:
+        count, radius = self.config.backbone_intervals + 1, self.config.tendons.radius_m
+        points, rotation = np.empty((len(q), count, 3)), np.empty((len(q), 3, 3))
+        derivatives = np.empty((len(q), derivative_count, count, 3))
+        _trace_batch(np.ascontiguousarray(q), radius, self._lengths, points, rotation, derivatives)
+        return points, derivatives, rotation
+
+
+@njit(**COMPILED)
+def _trace_batch(
+    q: Array, radius: float, lengths: Array, points: Array, rotation: Array, derivatives: Array
+) -> None:
+    """Fills the outputs. Differences are taken here, where they need no temporary arrays."""
+    bends, scratch, step = np.empty(q.shape[1]), np.empty((3, 3)), 1e-6
+    for row in range(len(q)):
+        for i in range(len(bends)):
+            bends[i] = q[row, i] / radius
+        _trace(bends, lengths, points[row], rotation[row])
+        flat = points[row].reshape(-1)
+        for i in range(derivatives.shape[1]):
+            bends[i] += step
+            _trace(bends, lengths, derivatives[row, i], scratch)
+            bends[i] = q[row, i] / radius
+            nudged = derivatives[row, i].reshape(-1)
+            for j in range(len(flat)):
+                nudged[j] = (nudged[j] - flat[j]) / (step * radius)
+
+
+@njit(**COMPILED)
+def _trace(bends: Array, lengths: Array, points: Array, frame: Array) -> None:
+    """One shape. At distance u along an arc of curvature k, the point is
+    (2 sin²(k u / 2) / k) * direction + (sin(k u) / k) * tangent; half angles keep it exact near 0.
+    """
+    spacing = lengths.sum() / (len(points) - 1)
+    for i in range(3):
+        for j in range(3):
+            frame[i, j] = i == j
+    x = y = z = start = 0.0
+    index = 0
+    for segment in range(len(lengths)):
+        length, bx, by = lengths[segment], bends[2 * segment], bends[2 * segment + 1]
+        angle = np.sqrt(bx * bx + by * by)
+        cx, cy = (bx / angle, by / angle) if angle > 1e-100 else (1.0, 0.0)
+        angle = max(angle, 1e-100)
+        half, diameter = angle / length / 2, 2 * length / angle
+        dx = frame[0, 0] * cx + frame[0, 1] * cy
+        dy = frame[1, 0] * cx + frame[1, 1] * cy
+        dz = frame[2, 0] * cx + frame[2, 1] * cy
+        tx, ty, tz = frame[0, 2], frame[1, 2], frame[2, 2]
+        # The half angle advances by a fixed turn, which saves a sine and a cosine per point.
+        first = half * (index * spacing - start)
+        sin, cos = np.sin(first), np.cos(first)
+        turn_sin, turn_cos = np.sin(half * spacing), np.cos(half * spacing)
+        start += length
+        last = segment == len(lengths) - 1
+        while index < len(points) and (last or index * spacing < start):
+            side, ahead = diameter * sin * sin, diameter * sin * cos
+            points[index, 0] = x + side * dx + ahead * tx
+            points[index, 1] = y + side * dy + ahead * ty
+            points[index, 2] = z + side * dz + ahead * tz
+            sin, cos = sin * turn_cos + cos * turn_sin, cos * turn_cos - sin * turn_sin
+            index += 1
+        sin, cos = np.sin(angle / 2), np.cos(angle / 2)
+        side, ahead = diameter * sin * sin, diameter * sin * cos
+        x, y, z = x + side * dx + ahead * tx, y + side * dy + ahead * ty, z + side * dz + ahead * tz
+        sine, versine = 2 * sin * cos, 2 * sin * sin
+        for i in range(3):
+            towards, tangent = frame[i, 0] * cx + frame[i, 1] * cy, frame[i, 2]
+            change = -versine * towards - sine * tangent
+            frame[i, 0] += cx * change
+            frame[i, 1] += cy * change
+            frame[i, 2] += sine * towards - versine * tangent
