@@ -9,7 +9,10 @@ from ftl_planner_ros.robot.config import RobotConfig
 from ftl_planner_ros.robot.model import ForwardModel
 
 ENTRY_POINT_GROUP = "ftl_planner_ros.models"
-_BUILT_IN = {"pcc": "ftl_planner_ros.robot.pcc:PCCModel"}
+_BUILT_IN = {
+    "pcc": "ftl_planner_ros.robot.pcc:PCCModel",
+    "prb": "ftl_planner_ros.robot.prb:PRBModel",
+}
 
 
 def make_model(config: RobotConfig) -> ForwardModel:
