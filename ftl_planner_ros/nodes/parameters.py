@@ -1,0 +1,68 @@
+"""A node declares its parameters once, in a table `PARAMETERS` of name to `Parameter`."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import rclpy.parameter
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+from rclpy.exceptions import ParameterException
+from rclpy.node import Node
+
+from ftl_planner_ros.errors import InvalidOptionError
+from ftl_planner_ros.robot.config import DEFAULT_ROBOT
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """The default's type is the parameter's. An empty list stands for a list of integers."""
+
+    default: bool | int | float | str | list[int]
+    description: str
+    range: tuple[float, float] | None = None
+    read_only: bool = True
+
+
+ROBOT = Parameter(DEFAULT_ROBOT, "A bundled robot's name, or a robot file.")
+
+
+def declare(node: Node, table: Mapping[str, Parameter]) -> dict[str, Any]:
+    """Declares the table on `node`, and returns the values that it starts with."""
+    for name, parameter in table.items():
+        # rclpy would take an empty list for a list of bytes.
+        untyped = parameter.default == []
+        default = rclpy.parameter.Parameter.Type.INTEGER_ARRAY if untyped else parameter.default
+        try:
+            value = node.declare_parameter(name, default, _descriptor(parameter)).value
+        except ParameterException as error:
+            raise InvalidOptionError(f"{error}. {_expectation(name, parameter)}") from error
+        if isinstance(value, float) and not math.isfinite(value):
+            raise InvalidOptionError(f"Got {value}. {_expectation(name, parameter)}")
+    return values(node, table)
+
+
+def values(node: Node, table: Mapping[str, Parameter]) -> dict[str, Any]:
+    """The present values of a declared table."""
+    found = {name: node.get_parameter_or(name).value for name in table}
+    return {name: table[name].default if value is None else value for name, value in found.items()}
+
+
+def _descriptor(parameter: Parameter) -> ParameterDescriptor:
+    descriptor = ParameterDescriptor(
+        description=parameter.description, read_only=parameter.read_only
+    )
+    if parameter.range is not None:
+        low, high = parameter.range
+        if isinstance(parameter.default, float):
+            bounds = FloatingPointRange(from_value=float(low), to_value=float(high))
+            descriptor.floating_point_range = [bounds]
+        else:
+            descriptor.integer_range = [IntegerRange(from_value=int(low), to_value=int(high))]
+    return descriptor
+
+
+def _expectation(name: str, parameter: Parameter) -> str:
+    bounds = " from {} to {}".format(*parameter.range) if parameter.range else ""
+    kind = type(parameter.default).__name__
+    return f"Parameter '{name}' takes a {kind}{bounds}, written like {parameter.default!r}."

@@ -1,0 +1,67 @@
+"""The life of a node's process: start, spin, and a quiet end."""
+
+import gc
+import os
+import signal
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+import rclpy
+from rclpy.executors import MultiThreadedExecutor, SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from ftl_planner_ros.errors import FTLError
+
+# Below the 5 s after which `ros2 launch` sends its next signal.
+WIND_DOWN_S = 4.5
+_URGENT_NICENESS = -10
+
+
+def run(node_factory: Callable[[], Node], *, threads: int = 1, urgent: bool = False) -> None:
+    """Spins a node until SIGINT or SIGTERM. An FTLError at its start becomes a message and exit 1.
+
+    A node with a method `wind_down() -> bool` is spun on after the signal until that returns true.
+    `urgent` asks for a higher priority, which a user without the privilege goes without.
+    """
+    if urgent:
+        with suppress(PermissionError):
+            os.setpriority(os.PRIO_PROCESS, 0, _URGENT_NICENESS)
+    _on_stop_signal(signal.default_int_handler)
+    try:
+        # rclpy's own handler would end the context before a moving robot could be stopped.
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        _spin(node_factory(), threads)
+    except KeyboardInterrupt:
+        pass
+    except FTLError as error:
+        sys.exit(f"error: {error}")
+    finally:
+        _on_stop_signal(signal.SIG_IGN)
+        rclpy.try_shutdown()
+
+
+def _spin(node: Node, threads: int) -> None:
+    signals: list[int] = []
+    _on_stop_signal(lambda number, _frame: signals.append(number))
+    executor = SingleThreadedExecutor() if threads == 1 else MultiThreadedExecutor(threads)
+    executor.add_node(node)
+    # A full collection over all that was imported would stall a control loop for 100 ms.
+    gc.freeze()
+    try:
+        while not signals:
+            executor.spin_once(timeout_sec=0.1)
+        wind_down = getattr(node, "wind_down", lambda: True)
+        deadline = time.monotonic() + WIND_DOWN_S
+        while not wind_down() and time.monotonic() < deadline:
+            executor.spin_once(timeout_sec=0.01)
+    finally:
+        executor.shutdown(timeout_sec=1.0)
+        node.destroy_node()
+
+
+def _on_stop_signal(handler: Callable[..., object] | signal.Handlers) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, handler)

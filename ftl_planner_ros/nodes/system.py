@@ -1,0 +1,63 @@
+"""Which nodes make up the system. The launch files and `ftl up` both start them from here."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ftl_planner_ros.errors import InvalidOptionError
+from ftl_planner_ros.robot.config import load_config
+
+
+@dataclass(frozen=True)
+class NodeSpec:
+    """`module` is below ftl_planner_ros and has a main(). Its last part names the node."""
+
+    module: str
+    parameters: dict[str, Any]
+
+    @property
+    def name(self) -> str:
+        return self.module.rpartition(".")[2]
+
+
+def planning_nodes(robot: str, library: str = "") -> list[NodeSpec]:
+    load_config(robot)  # a bad robot file is reported once, before anything starts
+    return [
+        NodeSpec("nodes.shape_library", {"robot": robot, "library": library}),
+        NodeSpec("nodes.planner", {"robot": robot}),
+        NodeSpec("nodes.visualizer", {"robot": robot}),
+    ]
+
+
+def hardware_nodes(robot: str, library: str, port: str) -> list[NodeSpec]:
+    """All but the arm's own driver. An empty `port` leaves it to the driver's settings."""
+    if load_config(robot).arm is None:
+        raise InvalidOptionError(f"Robot '{robot}' has no arm to move. Choose one that has.")
+    return [
+        *planning_nodes(robot, library),
+        NodeSpec("nodes.tendon_driver", {"robot": robot} | ({"port": port} if port else {})),
+        NodeSpec("nodes.executor", {"robot": robot}),
+    ]
+
+
+def simulation_nodes(robot: str, library: str, folder: Path) -> list[NodeSpec]:
+    """The hardware's nodes on simulated hardware; for a robot with no arm, the planning nodes.
+
+    `folder` lives as long as the simulation. It takes the serial port and the nodes' records, so
+    that a simulation neither reads nor overwrites those of a real robot.
+    """
+    if load_config(robot).arm is None:
+        return planning_nodes(robot, library)
+    port = str(folder / "servos")
+    changes: dict[str, dict[str, Any]] = {
+        "tendon_driver": {"state_dir": str(folder), "zero_on_start": True},
+        "executor": {"state_dir": str(folder)},
+    }
+    return [
+        NodeSpec("sim.sim_arm", {"robot": robot}),
+        NodeSpec("sim.sim_servos", {"robot": robot, "port": port}),
+        *(
+            NodeSpec(node.module, node.parameters | changes.get(node.name, {}))
+            for node in hardware_nodes(robot, library, port)
+        ),
+    ]

@@ -1,0 +1,6 @@
+# What the executor would do with a goal now. Units are SI.
+bool ready                          # both halves answer, and their states are fresh
+string message                      # why it is not ready
+bool busy
+bool inserted                       # also true when the executor cannot tell
+float64 insertion_depth
