@@ -91,10 +91,15 @@ def _trace(bends: Array, lengths: Array, points: Array, frame: Array) -> None:
         sin, cos = np.sin(angle / 2), np.cos(angle / 2)
         side, ahead = diameter * sin * sin, diameter * sin * cos
         x, y, z = x + side * dx + ahead * tx, y + side * dy + ahead * ty, z + side * dz + ahead * tz
-        sine, versine = 2 * sin * cos, 2 * sin * sin
-        for i in range(3):
-            towards, tangent = frame[i, 0] * cx + frame[i, 1] * cy, frame[i, 2]
-            change = -versine * towards - sine * tangent
-            frame[i, 0] += cx * change
-            frame[i, 1] += cy * change
-            frame[i, 2] += sine * towards - versine * tangent
+        bend_frame(frame, cx, cy, 2 * sin * cos, 2 * sin * sin)
+
+
+@njit(inline="always", **COMPILED)
+def bend_frame(frame: Array, x: float, y: float, sine: float, versine: float) -> None:
+    """Tilts a frame's z towards its own unit direction (x, y), in place and without twist."""
+    for i in range(3):
+        towards, tangent = frame[i, 0] * x + frame[i, 1] * y, frame[i, 2]
+        change = -versine * towards - sine * tangent
+        frame[i, 0] += x * change
+        frame[i, 1] += y * change
+        frame[i, 2] += sine * towards - versine * tangent

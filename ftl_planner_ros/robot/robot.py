@@ -47,6 +47,17 @@ class Robot:
             )
         return Shapes(points, rotation)
 
+    def linearize(self, q: Array) -> tuple[Array, Array]:
+        """The model's points and derivatives, checked for form: compiled code trusts it."""
+        points, derivatives = (np.ascontiguousarray(a, dtype=float) for a in self.model.linearize(q))
+        size = (self.config.backbone_intervals + 1, 3)
+        if points.shape != (len(q), *size) or derivatives.shape != (*q.shape, *size):
+            raise ModelError(
+                f"Model '{self.config.model.name}' linearised to {points.shape} and "
+                f"{derivatives.shape}; they must be {(len(q), *size)} and {(*q.shape, *size)}."
+            )
+        return points, derivatives
+
     def tip_from_pulls(self, pulls: ArrayLike) -> Array:
         """(n, 3) tips in the base frame for (n, tendons) pulls, both in metres."""
         values, count = np.asarray(pulls, dtype=float), len(self.tendons.names)

@@ -1,0 +1,69 @@
+"""The arm and the continuum robot as one machine: the arm's joints, then the tendons."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ftl_planner_ros.arm.limits import JointLimits
+from ftl_planner_ros.arm.model import Arm
+from ftl_planner_ros.common import Array
+from ftl_planner_ros.errors import InvalidOptionError
+from ftl_planner_ros.robot.poses import transform
+from ftl_planner_ros.robot.robot import Robot
+
+
+class Machine:
+    """`positions` are (n, joints) in the order of `joint_names`; results are in the arm's frame."""
+
+    def __init__(self, robot: Robot) -> None:
+        if robot.config.arm is None:
+            raise InvalidOptionError(
+                f"Robot '{robot.name}' has no arm. Add an 'arm' section, or use fr3_pcc."
+            )
+        self.robot = robot
+        self.arm = Arm(robot.config.arm)
+        self.joint_names = self.arm.joint_names + robot.tendons.names
+        self.limits = self._gather_limits()
+
+    @classmethod
+    def from_config(cls, robot: str | Path) -> "Machine":
+        return cls(Robot.from_config(robot))
+
+    def split(self, positions: Array) -> tuple[Array, Array]:
+        """The arm's joints and the tendons' pulls."""
+        count = len(self.arm.joint_names)
+        return positions[..., :count], positions[..., count:]
+
+    def base_poses(self, positions: Array) -> Array:
+        return self.arm.base_poses(self.split(positions)[0])
+
+    def backbones(self, positions: Array) -> Array:
+        """(n, D + 1, 3) points from base to tip."""
+        pulls = np.ascontiguousarray(self.split(positions)[1], dtype=float)
+        shapes = self.robot.model.shapes_from_pulls(pulls)
+        return transform(self.base_poses(positions), shapes.points)
+
+    def tips(self, positions: Array) -> Array:
+        return self.backbones(positions)[:, -1]
+
+    def _gather_limits(self) -> JointLimits:
+        arm, robot, tendon = self.arm, self.robot, self.robot.config.limits
+        braking = arm.config.braking
+
+        def joined(for_arm: Array | list[float] | float, for_tendons: float) -> Array:
+            first = np.broadcast_to(for_arm, len(arm.joint_names))
+            return np.append(first, np.full(len(robot.tendons.names), for_tendons))
+
+        travel_m = min(robot.max_pull_m, robot.segment_count * robot.max_clarke_m)
+        return JointLimits(
+            names=self.joint_names,
+            lower=joined(arm.lower, -travel_m),
+            upper=joined(arm.upper, travel_m),
+            speed=joined(arm.speed, tendon.tendon_speed_m_s),
+            acceleration=joined(arm.config.acceleration_rad_s2, tendon.tendon_acceleration_m_s2),
+            jerk=joined(arm.config.jerk_rad_s3, tendon.tendon_jerk_m_s3),
+            braking_lower=joined(braking.lower_rad if braking else -np.inf, -np.inf),
+            braking_upper=joined(braking.upper_rad if braking else np.inf, np.inf),
+            braking_gain=joined(braking.gain_rad_s2 if braking else 1.0, 1.0),
+            braking_offset=joined(braking.offset_rad_s if braking else 0.0, 0.0),
+        )

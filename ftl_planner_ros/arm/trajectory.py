@@ -1,0 +1,80 @@
+"""A joint trajectory, and the quintic curve that a trajectory controller draws through it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import PPoly
+
+from ftl_planner_ros.common import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """Two or more points at increasing times. Arm joints are in radians, tendons in metres."""
+
+    joint_names: tuple[str, ...]
+    times_s: Array  # (n,)
+    positions: Array  # (n, joints), like the two below
+    velocities: Array
+    accelerations: Array
+
+    @property
+    def duration_s(self) -> float:
+        return float(self.times_s[-1])
+
+    @cached_property
+    def curve(self) -> PPoly:
+        """Between two points, the quintic that meets both in position, speed and acceleration."""
+        t = np.diff(self.times_s)[:, None]
+        p, v, a = self.positions[:-1], self.velocities[:-1], self.accelerations[:-1]
+        # What a motion at constant acceleration would leave undone, each as an acceleration.
+        dp = (self.positions[1:] - p - v * t) / t**2 - a / 2
+        dv = (self.velocities[1:] - v) / t - a
+        da = self.accelerations[1:] - a
+        cubic = (10 * dp - 4 * dv + da / 2) / t
+        quartic = (-15 * dp + 7 * dv - da) / t**2
+        quintic = (6 * dp - 3 * dv + da / 2) / t**3
+        return PPoly(np.array([quintic, quartic, cubic, a / 2, v, p]), self.times_s)
+
+    def sample(self, t: ArrayLike, order: int = 0) -> Array:
+        """The curve's derivative of this order. Times outside the trajectory take its ends."""
+        return self.curve(np.clip(t, self.times_s[0], self.times_s[-1]), order)
+
+    def subdivided_times(self, parts: int) -> Array:
+        """The points' times, with each interval cut into `parts`."""
+        count = len(self.times_s)
+        return np.interp(np.arange((count - 1) * parts + 1) / parts, range(count), self.times_s)
+
+    def stretched(self, factor: float) -> "Trajectory":
+        """The same curve, taking `factor` times as long."""
+        return Trajectory(
+            self.joint_names,
+            self.times_s * factor,
+            self.positions,
+            self.velocities / factor,
+            self.accelerations / factor**2,
+        )
+
+    def reversed(self) -> "Trajectory":
+        """The same curve, run backwards."""
+        return Trajectory(
+            self.joint_names,
+            self.times_s[-1] - self.times_s[::-1],
+            self.positions[::-1].copy(),
+            -self.velocities[::-1],
+            self.accelerations[::-1].copy(),
+        )
+
+    def select(self, names: Sequence[str]) -> "Trajectory":
+        """These joints alone, in this order."""
+        columns = [self.joint_names.index(name) for name in names]
+        return Trajectory(
+            tuple(names),
+            self.times_s,
+            self.positions[:, columns],
+            self.velocities[:, columns],
+            self.accelerations[:, columns],
+        )

@@ -1,0 +1,1 @@
+"""Benchmarks. Each reports speed as a ratio measured within one run."""

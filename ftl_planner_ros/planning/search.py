@@ -1,0 +1,128 @@
+"""Finding the library's best shape for the waypoints passed so far."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ftl_planner_ros.common import Array
+from ftl_planner_ros.library.shape_library import ShapeLibrary
+from ftl_planner_ros.planning import chamfer
+from ftl_planner_ros.planning.alignment import active_path
+from ftl_planner_ros.planning.chamfer import LANES, Query
+from ftl_planner_ros.robot.config import RobotConfig
+from ftl_planner_ros.robot.poses import make_poses
+
+_ROUNDING = 1e-5  # bound on float32's error in a cost, as a share of the robot's length
+_BLOCKS_PER_THREAD = 32  # less work than this is not worth handing over
+
+
+class Match(NamedTuple):
+    index: int
+    base: Array  # (4, 4), in the waypoints' frame
+    cost: float
+    first_active: int
+
+
+class Target(NamedTuple):
+    query: Query
+    rotation: Array  # from the query's frame to the waypoints'
+    tip: Array
+
+
+class ShapeSearch:
+    """Holds a library in the layout that the kernels want. Safe to use from several threads."""
+
+    def __init__(self, library: ShapeLibrary, config: RobotConfig) -> None:
+        self.library = library
+        self._config = config
+        self._margin = _ROUNDING * sum(config.segment_lengths_m)
+        # In cluster order, a cluster is one run of slots and a block's shapes are alike.
+        self._order = np.argsort(library.cluster, kind="stable")
+        self._runs = np.append(
+            np.searchsorted(library.cluster[self._order], library.centres), len(library)
+        )
+        self._shapes = chamfer.pack(library.points, self._order)
+        self._centres = self._shapes
+        if len(library.centres) < len(library):
+            self._centres = chamfer.pack(library.points, library.centres.astype(np.int64))
+        self._thread_count = min(len(os.sched_getaffinity(0)), 8)
+        self._threads = ThreadPoolExecutor(self._thread_count)
+
+    def target(self, waypoints: Array, previous: Array, penalise_motion: bool = True) -> Target:
+        """What to search for at the last of `waypoints`, coming from base pose `previous`."""
+        active, terms = active_path(waypoints, previous[:3, :3]), self._config.search
+        weights = terms.waypoint_decay ** np.arange(len(waypoints) - 1, -1, -1.0)
+        moved = np.column_stack([previous[:3, :3], previous[:3, 3] - waypoints[-1]])
+        query = Query(
+            active.points,
+            weights / weights.sum(),
+            active.length,
+            active.third_share,
+            active.rotation.T @ moved,
+            terms.base_translation_weight * penalise_motion,
+            terms.base_rotation_weight_m_rad * penalise_motion,
+            self._config.symmetry != "none",
+        )
+        return Target(query, active.rotation, waypoints[-1])
+
+    def linear(self, target: Target) -> Match:
+        """The exact minimum over the whole library."""
+        return self._best_in_run(target, 0, len(self.library))
+
+    def clustered(self, target: Target) -> Match:
+        """The best shape in the cluster whose centre is best."""
+        centres = self.library.centres
+        costs = self._screen(self._centres, target, 0, len(centres), self._margin)
+        run = np.searchsorted(centres, self._settle(target, centres, costs).index)
+        return self._best_in_run(target, self._runs[run], self._runs[run + 1])
+
+    def varied(self, target: Target, count: int) -> list[Match]:
+        """The best shape in each of the `count` most promising clusters, best first."""
+        costs = self._screen(self._centres, target, 0, len(self.library.centres), 1e20)
+        runs = np.argsort(costs, kind="stable")[:count]
+        matches = [self._best_in_run(target, self._runs[run], self._runs[run + 1]) for run in runs]
+        return sorted(matches, key=lambda match: match.cost)
+
+    def align(self, target: Target, indices: Array) -> list[Match]:
+        """These shapes, each aligned and rated."""
+        rated = chamfer.rate(self.library.points, indices.astype(np.int64), target.query)
+        return [self._match(target, *row) for row in zip(indices, *rated, strict=True)]
+
+    def _match(self, target: Target, index: int, cost: float, frame: Array, first: int) -> Match:
+        rotation = target.rotation @ frame
+        base = make_poses(rotation, target.tip - rotation @ self.library.points[index, -1])
+        return Match(int(index), base, float(cost), int(first))
+
+    def _best_in_run(self, target: Target, start: int, stop: int) -> Match:
+        # A run's blocks may hold strangers, whose costs must not cut the others short.
+        margin = self._margin if stop - start == len(self.library) else 1e20
+        costs = self._screen(self._shapes, target, start, stop, margin)
+        return self._settle(target, self._order[start:stop], costs)
+
+    def _settle(self, target: Target, indices: Array, rough_costs: Array) -> Match:
+        close = np.sort(indices[rough_costs <= rough_costs.min() + self._margin]).astype(np.int64)
+        costs, frames, firsts = chamfer.rate(self.library.points, close, target.query)
+        best = costs.argmin()
+        return self._match(target, close[best], costs[best], frames[best], firsts[best])
+
+    def _screen(
+        self, packed: tuple[Array, Array], target: Target, start: int, stop: int, margin: float
+    ) -> Array:
+        blocks = slice(start // LANES, -(-stop // LANES))
+        offsets, remaining = packed[0][blocks], packed[1][blocks]
+        costs = np.empty((len(offsets), LANES), np.float32)
+
+        def run(low: int, high: int) -> None:
+            part = slice(low, high)
+            chamfer.screen(offsets[part], remaining[part], target.query, margin, costs[part])
+
+        threads = max(1, min(self._thread_count, len(offsets) // _BLOCKS_PER_THREAD))
+        own, *others = pairwise(len(offsets) * i // threads for i in range(threads + 1))
+        handed_over = [self._threads.submit(run, *part) for part in others]
+        run(*own)
+        for future in handed_over:
+            future.result()
+        return costs.reshape(-1)[start % LANES :][: stop - start]

@@ -1,0 +1,43 @@
+"""Small helpers for rotations and 4 x 4 poses. `a_from_b` maps coordinates in frame b to frame a."""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ftl_planner_ros.common import Array
+from ftl_planner_ros.robot.config import PoseConfig
+
+
+def make_poses(rotation: Array, position: Array) -> Array:
+    poses = np.zeros((*rotation.shape[:-2], 4, 4))
+    poses[..., :3, :3], poses[..., :3, 3], poses[..., 3, 3] = rotation, position, 1.0
+    return poses
+
+
+def pose_from_config(pose: PoseConfig) -> Array:
+    return make_poses(Rotation.from_euler("xyz", pose.rpy_rad).as_matrix(), np.array(pose.xyz_m))
+
+
+def transform(poses: Array, points: Array) -> Array:
+    """(..., m, 3) points through (..., 4, 4) poses."""
+    return points @ np.swapaxes(poses[..., :3, :3], -1, -2) + poses[..., None, :3, 3]
+
+
+def rotations_about_z(angle_rad: Array | float) -> Array:
+    cos, sin = np.cos(angle_rad), np.sin(angle_rad)
+    rotation = np.zeros((*np.shape(angle_rad), 3, 3))
+    rotation[..., 0, 0], rotation[..., 0, 1] = cos, -sin
+    rotation[..., 1, 0], rotation[..., 1, 1] = sin, cos
+    rotation[..., 2, 2] = 1.0
+    return rotation
+
+
+def frame_along(z_axis: Array, *x_hints: Array) -> Array:
+    """A rotation with this z whose x leans towards the first hint that is not along z."""
+    z = z_axis / np.linalg.norm(z_axis)
+    for hint in (*x_hints, *np.eye(3)):
+        x = hint - (hint @ z) * z
+        if np.linalg.norm(x) > 1e-6 * np.linalg.norm(hint):
+            break
+    y = np.cross(z, x)
+    y /= np.linalg.norm(y)
+    return np.column_stack([np.cross(y, z), y, z])
