@@ -112,6 +112,7 @@ def parse_table(text: Delimited, path: str | Path) -> Table:
     if at is None:
         start = _count_titles(text.rows, start)
     titles, body = text.rows[: start if at is None else at], text.rows[start:]
+    _check_titles(titles, path)
     notes = [(row.line, " ".join(filter(None, row.cells))) for row in titles]
     notes = sorted(notes + [comment for comment in text.comments if comment[0] < first.line])
     header, unit_row = None, None
@@ -176,6 +177,14 @@ def _count_titles(rows: list[Row], start: int) -> int:
         if parse_number(row.cells[0]) or numbers > 1 or as_long:
             return at
     return start
+
+
+def _check_titles(titles: list[Row], path: str | Path) -> None:
+    """Refuses to skip what may be another table. One row such as `origin,0,0,0` is a detail."""
+    data = [row for row in titles if row.count_numbers() >= 3]
+    if len(data) > 1 or (data and parse_number(data[0].cells[0])):
+        problem = "rows of numbers stand above the header. Keep one table, or begin them with #."
+        raise error_at(path, data[0].line, problem)
 
 
 def _header_in_comment(text: Delimited, first: Row) -> Row | None:

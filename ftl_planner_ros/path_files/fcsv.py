@@ -1,0 +1,85 @@
+"""3D Slicer's markups fiducial files (`.fcsv`), which are in millimetres."""
+
+import re
+
+from ftl_planner_ros.formats.delimited import Row, split_line, split_rows
+from ftl_planner_ros.formats.table import Table
+from ftl_planner_ros.path_files.columns import find_axes
+from ftl_planner_ros.path_files.curve import ContentError, Curve, Request, means_lps
+
+_SETTING = re.compile(r"(?i)(coordinate ?system|columns|markups fiducial file version) *[=:](.*)")
+_SYSTEM_CODES = {"0": "RAS", "1": "LPS", "2": "IJK"}
+_COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label,desc,associatedNodeID"
+# Slicer 5 adds two columns that its header does not name. The first says if the point is placed.
+_STATUS_COLUMN = 14
+_UNPLACED = ("0", "1", "3")  # undefined, being placed, skipped
+
+
+def read_fcsv(text: str, request: Request) -> Curve:
+    separator, rows, comments = split_rows(text, request.path)
+    settings: dict[str, tuple[int, str]] = {}
+    for line, comment in comments:
+        if found := _SETTING.match(comment):
+            name = found[1].lower().replace(" ", "")
+            if name in settings:
+                raise request.error(f"'{found[1]}' is given twice. Keep one list in a file.", line)
+            # A spreadsheet pads every line with separators.
+            settings[name] = line, found[2].strip(" \t,;")
+    header_line, columns = settings.get("columns", (None, _COLUMNS))
+    header = split_line(re.sub(r"[;\t]", ",", columns), ",")
+    if rows and not rows[0].count_numbers() and "x" in map(str.lower, rows[0].cells):
+        (header_line, header), *rows = rows
+    try:
+        axes = find_axes(header)
+    except ContentError as error:
+        raise request.error(str(error), header_line) from None
+    if axes is None:
+        raise request.error("the columns must include x, y and z.", header_line)
+    _check_lengths(rows, len(header), max(axes.indices) + 1, request)
+    if len(header) == _STATUS_COLUMN:
+        rows = [row for row in rows if not _is_unplaced(row)]
+    request.pick([""], [f"{len(rows)} points"])
+    table = Table(
+        path=request.path,
+        separator=separator,
+        header=header,
+        header_line=header_line,
+        header_is_comment=True,
+        units=[""] * len(header),
+        rows=[row.cells for row in rows],
+        lines=[row.line for row in rows],
+        notes=comments,
+    )
+    return Curve(table.numbers(axes.indices), "mm", _is_lps(settings, request))
+
+
+def _check_lengths(rows: list[Row], named: int, needed: int, request: Request) -> None:
+    # Scripts often leave out the last columns, but then on every row.
+    needed = max(needed, min([named, *(len(row.cells) for row in rows[:-1])]) if rows[1:] else 0)
+    for row in rows:
+        if len(row.cells) < needed:
+            problem = f"only {len(row.cells)} of {named} cells, so the row is cut short."
+            raise request.error(f"{problem} Save the file again.", row.line)
+
+
+def _is_unplaced(row: Row) -> bool:
+    extra = row.cells[_STATUS_COLUMN:]
+    return len(extra) == 2 and extra[0] in _UNPLACED and extra[1] in ("0", "1")
+
+
+def _is_lps(settings: dict[str, tuple[int, str]], request: Request) -> bool:
+    if "coordinatesystem" in settings:
+        line, system = settings["coordinatesystem"]
+        try:
+            return means_lps(_SYSTEM_CODES.get(system, system))
+        except ContentError as error:
+            raise request.error(str(error), line) from None
+    _, version = settings.get("markupsfiducialfileversion", (0, ""))
+    _, columns = settings.get("columns", (0, ""))
+    # Slicer 3's lists begin with the label, and everything before 4.11 is RAS.
+    if re.match(r"4\.(\d|10)\b", version) or (not version and columns.startswith("label")):
+        return False
+    raise request.error(
+        "it does not say whether it is LPS or RAS, and 3D Slicer's default has changed. "
+        "Add the line '# CoordinateSystem = LPS' or '# CoordinateSystem = RAS' at the top."
+    )
