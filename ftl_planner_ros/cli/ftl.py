@@ -4,6 +4,7 @@ import sys
 
 import typer
 
+from ftl_planner_ros.cli import calibrate
 from ftl_planner_ros.errors import FTLError
 
 app = typer.Typer(
@@ -13,6 +14,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(calibrate.calibrate)
+app.command()(calibrate.mjcf)
 
 
 @app.callback()

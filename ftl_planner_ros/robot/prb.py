@@ -67,9 +67,9 @@ class PRBModel(ForwardModel):
         )
         if solved < rows:
             raise ModelError(
-                f"The prb model found no stable shape for pulls of {pulls[solved].round(6).tolist()}"
-                " m: the backbone buckles or folds. Pull less, lower limits.bend_rad, or check the "
-                "stiffness and pretension in model.parameters."
+                f"The prb model found no stable shape for {pulls[solved].round(6).tolist()} m of "
+                "pull: the backbone buckles or folds. Pull less, lower limits.bend_rad, or check "
+                "the stiffness and pretension in model.parameters."
             )
         return points, derivatives, rotation
 
@@ -113,16 +113,21 @@ def _solve_batch(
             for j in range(chain.joint_count):
                 state.step[0, j] = state.step[1, j] = 0.0
             add_yielding(chain, state, state)
-            _move_points(chain, state, frames, link_of_point, along_link_m, derivatives[row, column])
+            _move_points(
+                chain, state, frames, link_of_point, along_link_m, derivatives[row, column]
+            )
     return len(pulls)
 
 
 @njit(**INTERNAL)
 def _place_links(chain: Record, state: Record, frames: Record) -> None:
     """frame[j + 1] = frame[j] Rx(alpha_j) Ry(beta_j); link 0 is the fixed half link."""
+    first = chain.base_from_first_link
     for axis in range(3):
         frames.origin[0, axis] = 0.0
-        frames.x[0, axis], frames.y[0, axis], frames.z[0, axis] = axis == 0, axis == 1, axis == 2
+        frames.x[0, axis] = first[axis, 0]
+        frames.y[0, axis] = first[axis, 1]
+        frames.z[0, axis] = first[axis, 2]
     for j in range(chain.joint_count):
         length = chain.link_m if j else chain.link_m / 2
         sin_a, cos_a = state.sin[0, j], state.cos[0, j]

@@ -4,18 +4,20 @@ The backbone is n links of length h. Joint j (from 0) sits at (j + 1/2) h, so th
 ends with half a link. Each joint turns about x by alpha, then about the new y by beta.
 """
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
+from scipy.spatial.transform import Rotation
 
 from ftl_planner_ros.common import Array
-from ftl_planner_ros.errors import FileError
+from ftl_planner_ros.errors import FileError, InvalidOptionError
 from ftl_planner_ros.formats.yaml_file import Section, validate
 from ftl_planner_ros.robot.config import Positive, RobotConfig
 from ftl_planner_ros.robot.tendons import Tendons
 
 MAX_LINKS = 120
+MAX_TILT_RAD = 0.3
 MAX_TENDONS = 144  # twelve segments of twelve, which is all that a robot file allows
 
 # A record, since its sizes are constants to the compiler, which then vectorises over the joints.
@@ -24,6 +26,7 @@ CHAIN = np.dtype(
         ("joint_count", "i8"),
         ("tendon_count", "i8"),
         ("link_m", "f8"),
+        ("base_from_first_link", "f8", (3, 3)),
         ("hinge_n_m_rad", "f8", MAX_LINKS),
         ("before_m", "f8", MAX_LINKS),  # from a joint back to the nearest tendon guide
         ("after_m", "f8", MAX_LINKS),  # and on to the next one
@@ -37,6 +40,7 @@ CHAIN = np.dtype(
     align=True,
 )
 Record = Any  # one element of a record array; compiled code reads its fields as attributes
+Tilt = Annotated[float, Field(ge=-MAX_TILT_RAD, le=MAX_TILT_RAD)]
 
 
 class PRBParameters(Section):
@@ -49,6 +53,15 @@ class PRBParameters(Section):
     tendon_angle_errors_rad: float | list[float] = 0.0
     tendon_radius_scales: Positive | list[Positive] = 1.0
     pull_gains: Positive | list[Positive] = 1.0
+    base_tilt_rad: tuple[Tilt, Tilt] = (0.0, 0.0)  # x and y of the first link's rotation vector
+
+
+def require_prb(config: RobotConfig) -> None:
+    if config.model.name != "prb":
+        raise InvalidOptionError(
+            f"Robot '{config.name}' has the model '{config.model.name}', and this needs 'prb'. "
+            "Use fr3_prb, or a robot file with a prb model (see docs/calibration.md)."
+        )
 
 
 def read_parameters(config: RobotConfig) -> dict[str, Array]:
@@ -56,7 +69,10 @@ def read_parameters(config: RobotConfig) -> dict[str, Array]:
     source = f"Robot '{config.name}', model.parameters"
     given = validate(PRBParameters, config.model.parameters, source).model_dump()
     segments = len(config.segment_lengths_m)
-    spread = {"links": np.array(given.pop("links") or 10 * segments)}
+    spread = {
+        "links": np.array(given.pop("links") or 10 * segments),
+        "base_tilt_rad": np.array(given.pop("base_tilt_rad")),
+    }
     for key, value in given.items():
         count = segments * (1 if key == "bending_stiffness_n_m2" else config.tendons.per_segment)
         allowed = sorted({1, segments, count})
@@ -102,6 +118,9 @@ def build_chain(config: RobotConfig) -> Array:
     }
     chain = np.zeros(1, CHAIN)
     chain["joint_count"], chain["tendon_count"], chain["link_m"] = links, len(angles), link_m
+    chain["base_from_first_link"] = Rotation.from_rotvec(
+        [*parameters["base_tilt_rad"], 0]
+    ).as_matrix()
     for field, values in lists.items():
         chain[field][0, : len(values)] = values
     return chain

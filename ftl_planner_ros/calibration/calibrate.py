@@ -1,0 +1,100 @@
+"""A whole calibration: a fit that is judged on held-out rows, then one on all rows to keep."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import yaml
+
+from ftl_planner_ros.calibration.fit import fit_robot, predict_tips
+from ftl_planner_ros.calibration.recording import Recording
+from ftl_planner_ros.common import Array
+from ftl_planner_ros.errors import FileError
+from ftl_planner_ros.robot.config import RobotConfig
+
+_LEAST_MOTION = 0.01  # of the robot's length
+_MOST_UNEXPLAINED = 0.3  # of the tips' spread
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Predicted less measured tips, (rows, 3), without the tracker's offset."""
+
+    before_m: Array
+    after_m: Array
+
+
+@dataclass(frozen=True)
+class Calibration:
+    config: RobotConfig  # fitted to all rows
+    tracker_offset_m: Array  # where the tracker sees that robot's base
+    held_out_rows: Array  # a mask
+    held_out: Comparison  # both the fit and the offsets come from the other rows alone
+    all_rows: Comparison
+
+    def robot_file(self) -> str:
+        """A robot file that extends no other."""
+        settings = self.config.model_dump(mode="json", exclude_none=True)
+        return (
+            f"# Written by `ftl calibrate` from {len(self.held_out_rows)} rows. "
+            f"Tip RMSE on held-out rows: {1e3 * rmse(self.held_out.after_m):.2f} mm.\n"
+        ) + yaml.safe_dump(settings, sort_keys=False, default_flow_style=None, width=96)
+
+
+def rmse(errors: Array) -> float:
+    """The root mean square of the lengths of (rows, 3) errors."""
+    return float(np.sqrt(np.mean(np.sum(errors**2, axis=1))))
+
+
+def calibrate(
+    config: RobotConfig,
+    recording: Recording,
+    held_out_rows: Array,
+    on_step: Callable[[], None] = lambda: None,
+) -> Calibration:
+    """Fits a prb robot. Refuses a recording in which nothing moves or that no fit explains."""
+    pulls_m, tips_m = recording.pulls_m, recording.tips_m
+    spread_m = rmse(tips_m - tips_m.mean(axis=0))
+    if spread_m < _LEAST_MOTION * sum(config.segment_lengths_m):
+        raise FileError(
+            f"The recorded tip moves by only {1e3 * spread_m:.3g} mm. Record every segment "
+            "bending in several directions, and check the unit of the tip's columns."
+        )
+    before = predict_tips(config, pulls_m) - tips_m
+    seen = ~held_out_rows
+    trial = predict_tips(fit_robot(config, recording.rows(seen), on_step), pulls_m) - tips_m
+    _check_explained(trial[seen], tips_m[seen])
+    fitted = _rounded(fit_robot(config, recording, on_step))
+    after = predict_tips(fitted, pulls_m) - tips_m
+    _check_explained(after, tips_m)
+    return Calibration(
+        config=fitted,
+        tracker_offset_m=-after.mean(axis=0),
+        held_out_rows=held_out_rows,
+        held_out=Comparison(*(e[held_out_rows] - e[seen].mean(axis=0) for e in (before, trial))),
+        all_rows=Comparison(*(e - e.mean(axis=0) for e in (before, after))),
+    )
+
+
+def _check_explained(errors_m: Array, tips_m: Array) -> None:
+    left_m, spread_m = (rmse(values - values.mean(axis=0)) for values in (errors_m, tips_m))
+    if left_m > _MOST_UNEXPLAINED * spread_m:
+        raise FileError(
+            f"The best fit leaves an error of {1e3 * left_m:.1f} mm, where the tip moves by "
+            f"{1e3 * spread_m:.1f} mm. Check that the pulls are in tendon order (base segment "
+            "first, counter-clockwise) with positive for pull, that the units are right, and that "
+            "the tracker's z runs along the straight backbone."
+        )
+
+
+def _rounded(config: RobotConfig) -> RobotConfig:
+    """Renamed, and with no more digits than a person can read."""
+
+    def short(values: list[float]) -> list[float]:
+        return [float(f"{value:.5g}") for value in values]
+
+    settings = config.model_dump()
+    settings["name"] = config.name.removesuffix("_calibrated")[:53] + "_calibrated"
+    for section in (settings["model"]["parameters"], settings["tendons"]):
+        section |= {key: short(value) for key, value in section.items() if isinstance(value, list)}
+    return RobotConfig.model_validate(settings)
