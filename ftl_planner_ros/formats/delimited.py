@@ -18,7 +18,7 @@ _SEPARATORS = ("\t", ";", ",", "|", SPACES)  # of two that fit, the earlier wins
 _SAMPLED_LINES = 60
 # A spreadsheet's #N/A or #DIV/0! is a broken row, which must not vanish as a comment.
 _CELL_ERROR = r"#(?:N/?[AVD]\b|[A-Z/0]{3,}[!?]|#*+[,;\t]\s*[-+#\d])"
-_COMMENT = re.compile(rf'\s*+(?!{_CELL_ERROR})(?:#+|%+|//|"#(?= ))')
+_COMMENT = re.compile(rf'\s*+(?!{_CELL_ERROR})(?:#+|%+|//|"#(?= )|sep=)')
 _TRAILING_COMMENT = re.compile(rf"(?<=\d) ++(?!{_CELL_ERROR})(?:#(?!\d)|//|% ).*")
 # A unit in brackets belongs to the name before it.
 _WORD = re.compile(r'"([^"]*+)"|(\S++(?: [(\[][^\s)\]]{1,12}[)\]])?)')

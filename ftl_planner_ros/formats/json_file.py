@@ -8,7 +8,15 @@ from typing import Any
 import numpy as np
 
 from ftl_planner_ros.errors import FileError
-from ftl_planner_ros.formats.text import MAX_BYTES, MAX_DEPTH, error_at, line_at, quoted, read_text
+from ftl_planner_ros.formats.text import (
+    MAX_BYTES,
+    MAX_DEPTH,
+    TOO_DEEP,
+    error_at,
+    line_at,
+    quoted,
+    read_text,
+)
 
 _STRING = r'"(?:[^"\\]++|\\.)*+"?'
 _STRUCTURE = re.compile(rf"({_STRING})(\s*+:)?|[\[\]{{}}]", re.DOTALL)
@@ -88,4 +96,4 @@ def _structure_error(text: str, path: str | Path) -> FileError:
             if len(keys) > MAX_DEPTH:
                 line = line_at(text, token.start())
                 break
-    return error_at(path, line, f"nested more than {MAX_DEPTH} levels deep. Flatten it.")
+    return error_at(path, line, TOO_DEEP)

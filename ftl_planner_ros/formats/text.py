@@ -11,6 +11,7 @@ from ftl_planner_ros.errors import FileError
 MIB = 1 << 20
 MAX_BYTES = 32 * MIB
 MAX_DEPTH = 32  # of lists and mappings inside each other
+TOO_DEEP = f"nested more than {MAX_DEPTH} levels deep. Flatten it."
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _BYTE_ORDER_MARKS = {
@@ -24,6 +25,7 @@ _CONTAINERS = {
     b"\xd0\xcf\x11\xe0": "a spreadsheet or an office document",
     b"\x1f\x8b": "a gzip archive",
 }
+_STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(0x80, 0x100)}
 _OPENING_FENCE = re.compile(r"\s*+(```\w*) *\n")
 
 
@@ -89,6 +91,9 @@ def decode(data: bytes, path: str | Path) -> str:
         text = _decode_narrow(data.removeprefix(codecs.BOM_UTF8))
     text = text.lstrip("\ufeff").removesuffix("\x1a")  # DOS ends a file with Ctrl-Z
     if "\r" in text:
+        if 2 * text.count("\n") >= text.count("\r"):
+            # Left in mid-row by a program that added columns to lines from Windows.
+            text = re.sub(r"\r(?=[,;])", "", text)
         # Python's csv module writes two carriage returns on Windows, unless told not to.
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
@@ -124,7 +129,8 @@ def _decode_narrow(data: bytes) -> str:
         for encoding in ("cp932", "gbk"):
             with suppress(UnicodeDecodeError):
                 return data.decode(encoding)
-    return data.decode("cp1252", "replace")
+    # Byte by byte, since a file edited on two systems holds both.
+    return data.decode(errors="surrogateescape").translate(_STRAY_BYTES)
 
 
 def _without_fence(text: str) -> str:

@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from ftl_planner_ros.errors import FileError
-from ftl_planner_ros.formats.text import MAX_DEPTH, MIB, error_at, line_at, quoted
+from ftl_planner_ros.formats.text import MAX_DEPTH, MIB, TOO_DEEP, error_at, line_at, quoted
 
 MAX_VALUES = 1_000_000  # keys included, and an alias counts as all that it stands for
 
@@ -84,6 +84,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, path: str | Path) -> F
     at = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
     if re.match(r" *\t", lines[at]):
         return error_at(path, at + 1, "YAML cannot be indented with a tab. Use spaces.")
+    if "nesting depth" in str(error.problem):  # libyaml reads ahead, and may meet its limit first
+        return error_at(path, at + 1, TOO_DEEP)
     start = error.context_mark.line + 1 if error.context_mark else None
     context = f", {error.context} from line {start}" if start else ""
     fix = "Check the indentation, colons and brackets, and that the file is not cut short."
@@ -156,7 +158,7 @@ class _Assembler:
         self._count += count
         self._deepest = max(self._deepest, depth)
         if depth > MAX_DEPTH:
-            raise self._error(event, f"nested more than {MAX_DEPTH} levels deep. Flatten it.")
+            raise self._error(event, TOO_DEEP)
         if self._count > MAX_VALUES:
             problem = f"over {MAX_VALUES:,} values, with aliases written out. Save fewer."
             raise self._error(event, problem)

@@ -11,8 +11,8 @@ from ftl_planner_ros.path_files.curve import ContentError
 
 # What may stand beside x, y and z in a position's name. `force_x` or `vx` is something else.
 _POSITION = (
-    r"(?:field|pose|poses0|position|pos|points?|pt|p|t|coordinates?|coords?|location|loc|axis|"
-    r"translation|waypoints?|path|cent(?:er|re)(?:line)?|world|tip|tcp|ee|target|goal|value)*"
+    r"(?:field|pose|poses0|position|pos|points?|p|t|coordinates?|coords?|location|loc|axis|"
+    r"translation|waypoints?|path|cent(?:er|re)(?:line)?|world|tip|tcp|ee|target|goal|value){0,5}"
 )
 _NUMBERED = re.compile(r"(points?|position|pos|coords?|coordinates?|xyz|v|var|col|column|x)(\d)")
 _RADIUS = re.compile(r"(?:lumen|vessel|mis|maximuminscribedsphere)?(radius|radii|diameter)")
@@ -37,7 +37,8 @@ def find_axes(headings: Sequence[str]) -> Axes | None:
     """The columns of x, y and z, or None if the names do not say."""
     names = plain_names(headings)
     for system in ("xyz", "lps", "ras"):
-        if set(system) <= set(names):
+        # Beside a w, they may be a quaternion, and must compete with any other position below.
+        if set(system) <= set(names) and not (system == "xyz" and "w" in names):
             return Axes(_only_once(list(system), names), system)
     triples = [
         [f"{before}{axis}{after}" for axis in "xyz"]
@@ -55,7 +56,7 @@ def find_axes(headings: Sequence[str]) -> Axes | None:
     found = [_only_once(triple, names) for triple in triples if set(triple) <= set(names)]
     if len(found) > 1:
         firsts = " and ".join(quoted(headings[indices[0]]) for indices in found[:2])
-        raise ContentError(f"both {firsts} begin a position. Name the wanted one x, y and z.")
+        raise ContentError(f"both {firsts} begin a position. Remove or rename one.")
     return Axes(found[0], "xyz") if found else None
 
 

@@ -9,6 +9,7 @@ from ftl_planner_ros.errors import FileError
 from ftl_planner_ros.formats.notation import METRES_PER_UNIT, folded, length_unit
 from ftl_planner_ros.formats.text import error_at, quoted
 
+MAX_POINTS = 500_000
 _BRANCHES_LISTED = 30
 
 

@@ -11,7 +11,6 @@ from ftl_planner_ros.path_files.curve import Curve, Request
 from ftl_planner_ros.path_files.markups import read_markups
 from ftl_planner_ros.path_files.node import Node
 from ftl_planner_ros.path_files.point_lists import read_point_list
-from ftl_planner_ros.path_files.ros_messages import is_pose, read_poses
 
 # What a terminal shows beside the messages: the command, the tool's notices and Ctrl-C.
 _CHATTER = re.compile(
@@ -56,15 +55,8 @@ def _root(value: Any, text: str, document: int, request: Request) -> Node:
 
 
 def _read_document(root: Node, request: Request) -> Curve:
-    if isinstance(root.value, dict):
-        if markups := root.get("markups"):
-            return read_markups(markups, request)
-        if poses := root.get("poses"):
-            request.pick([""], ["the message"])
-            return read_poses(poses, root)
-    elif isinstance(root.value, list) and root.value and is_pose(root.child(0)):
-        request.pick([""], ["the poses"])
-        return read_poses(root, None)
+    if isinstance(root.value, dict) and (markups := root.get("markups")):
+        return read_markups(markups, request)
     return read_point_list(root, request)
 
 

@@ -4,10 +4,13 @@ import re
 
 from ftl_planner_ros.formats.delimited import Row, split_line, split_rows
 from ftl_planner_ros.formats.table import Table
+from ftl_planner_ros.formats.text import quoted
 from ftl_planner_ros.path_files.columns import find_axes
 from ftl_planner_ros.path_files.curve import ContentError, Curve, Request, means_lps
 
-_SETTING = re.compile(r"(?i)(coordinate ?system|columns|markups fiducial file version) *[=:](.*)")
+_SETTING = re.compile(
+    r"(?i)(coordinate ?system|columns|numpoints|markups fiducial file version) *[=:](.*)"
+)
 _SYSTEM_CODES = {"0": "RAS", "1": "LPS", "2": "IJK"}
 _COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label,desc,associatedNodeID"
 # Slicer 5 adds two columns that its header does not name. The first says if the point is placed.
@@ -35,9 +38,13 @@ def read_fcsv(text: str, request: Request) -> Curve:
         raise request.error(str(error), header_line) from None
     if axes is None:
         raise request.error("the columns must include x, y and z.", header_line)
-    _check_lengths(rows, len(header), max(axes.indices) + 1, request)
+    _check_lengths(rows, len(header), axes.indices, request)
+    count_line, count = settings.get("numpoints", (None, str(len(rows))))
+    if count != str(len(rows)):
+        problem = f"numPoints is {quoted(count)}, but {len(rows)} rows follow. Save the file again."
+        raise request.error(problem, count_line)
     if len(header) == _STATUS_COLUMN:
-        rows = [row for row in rows if not _is_unplaced(row)]
+        rows = [row for row in rows if _status(row) not in _UNPLACED]
     request.pick([""], [f"{len(rows)} points"])
     table = Table(
         path=request.path,
@@ -53,18 +60,25 @@ def read_fcsv(text: str, request: Request) -> Curve:
     return Curve(table.numbers(axes.indices), "mm", _is_lps(settings, request))
 
 
-def _check_lengths(rows: list[Row], named: int, needed: int, request: Request) -> None:
+def _check_lengths(rows: list[Row], named: int, axes: list[int], request: Request) -> None:
     # Scripts often leave out the last columns, but then on every row.
-    needed = max(needed, min([named, *(len(row.cells) for row in rows[:-1])]) if rows[1:] else 0)
+    usual = min((len(row.cells) for row in rows[:-1]), default=0)
+    needed = max(max(axes) + 1, min(named, usual))
     for row in rows:
-        if len(row.cells) < needed:
-            problem = f"only {len(row.cells)} of {named} cells, so the row is cut short."
+        count = len(row.cells)
+        if count < needed:
+            problem = f"only {count} of {named} cells, so the row is cut short."
             raise request.error(f"{problem} Save the file again.", row.line)
+        # Commas in a label do no harm. Those in the coordinates would shift them.
+        whole_numbers = all(row.cells[index].lstrip("-").isdigit() for index in axes)
+        if count > named and not _status(row) and (whole_numbers or row.width() > named + 8):
+            problem = f"{count} cells for {named} columns."
+            raise request.error(f"{problem} Use decimal points, and one row a line.", row.line)
 
 
-def _is_unplaced(row: Row) -> bool:
+def _status(row: Row) -> str:
     extra = row.cells[_STATUS_COLUMN:]
-    return len(extra) == 2 and extra[0] in _UNPLACED and extra[1] in ("0", "1")
+    return extra[0] if len(extra) == 2 and extra[0].isdigit() and extra[1] in ("0", "1") else ""
 
 
 def _is_lps(settings: dict[str, tuple[int, str]], request: Request) -> bool:
@@ -76,8 +90,9 @@ def _is_lps(settings: dict[str, tuple[int, str]], request: Request) -> bool:
             raise request.error(str(error), line) from None
     _, version = settings.get("markupsfiducialfileversion", (0, ""))
     _, columns = settings.get("columns", (0, ""))
-    # Slicer 3's lists begin with the label, and everything before 4.11 is RAS.
-    if re.match(r"4\.(\d|10)\b", version) or (not version and columns.startswith("label")):
+    # Everything before 4.11 is RAS. Slicer 3's lists count their points, and begin with the label.
+    from_slicer_3 = not version and ("numpoints" in settings or columns.startswith("label"))
+    if from_slicer_3 or re.match(r"4\.(\d|10)\b", version):
         return False
     raise request.error(
         "it does not say whether it is LPS or RAS, and 3D Slicer's default has changed. "

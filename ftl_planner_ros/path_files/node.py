@@ -9,7 +9,7 @@ from ftl_planner_ros.errors import FileError
 from ftl_planner_ros.formats.notation import could_be_thousands, folded, parse_number
 from ftl_planner_ros.formats.text import quoted
 from ftl_planner_ros.formats.yaml_parser import Location, dotted
-from ftl_planner_ros.path_files.curve import ContentError
+from ftl_planner_ros.path_files.curve import MAX_POINTS, ContentError
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,6 +49,8 @@ class Node:
     def items(self) -> list["Node"]:
         if not isinstance(self.value, list):
             raise self.error(f"{self._shown()} stands where a list is needed.")
+        if len(self.value) > MAX_POINTS:
+            raise self.error(f"a list has over {MAX_POINTS:,} items. Save fewer.")
         return [self.child(index) for index in range(len(self.value))]
 
     def text(self) -> str:

@@ -11,7 +11,7 @@ from numpy.lib import format as npy_format
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.formats.notation import split_heading
 from ftl_planner_ros.path_files.columns import find_axes, find_radius
-from ftl_planner_ros.path_files.curve import ContentError, Curve, Request, stated_unit
+from ftl_planner_ros.path_files.curve import MAX_POINTS, ContentError, Curve, Request, stated_unit
 
 _FIX = "Save an array of numbers with the shape (n, 3)."
 
@@ -50,6 +50,8 @@ def _load(data: bytes) -> Array:
     if expected != present:
         cause = "is cut short" if present < expected else "holds more than one array"
         raise ContentError(f"it {cause}: {present} bytes of data for {expected}. Save it again.")
+    if math.prod(shape) > 3 * MAX_POINTS:
+        raise ContentError(f"it has over {MAX_POINTS:,} points. Save fewer.")
     values = np.frombuffer(data, dtype, offset=stream.tell())
     return values.reshape([int(size) for size in shape], order="F" if fortran_order else "C")
 

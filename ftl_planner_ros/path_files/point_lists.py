@@ -1,7 +1,8 @@
-"""Lists of points in JSON or YAML that follow no standard."""
+"""Lists of points or poses in JSON or YAML, and the settings that stand beside them."""
 
 from dataclasses import replace
 from difflib import get_close_matches
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,15 +10,19 @@ from ftl_planner_ros.errors import suggest
 from ftl_planner_ros.formats.notation import split_heading
 from ftl_planner_ros.formats.text import quoted
 from ftl_planner_ros.path_files.columns import find_axes, find_radius, plain_names
-from ftl_planner_ros.path_files.curve import Curve, Request, means_lps, stated_unit
-from ftl_planner_ros.path_files.node import Node, text_of
-from ftl_planner_ros.path_files.ros_messages import check_not_elided, frame_of
+from ftl_planner_ros.path_files.curve import ContentError, Curve, Request, means_lps, stated_unit
+from ftl_planner_ros.path_files.node import Node
+from ftl_planner_ros.path_files.ros_messages import common_frame, is_pose, read_poses, whole_list
 
 _LIST_KEYS = (
-    *("points", "waypoints", "path", "positions", "coordinates", "trajectory"),
+    *("points", "waypoints", "path", "positions", "coordinates", "trajectory", "poses", "plan"),
     *("centreline", "centerline", "paths", "branches", "curves", "centrelines", "centerlines"),
 )
 _SETTINGS = ("units", "frame_id", "coordinate_system")
+_UNIT_KEYS = ("unit", "units", "coordinateunits", "lengthunit", "lengthunits")
+_OTHER_KEYS = ("frameid", "coordinatesystem")
+
+_radius_key = lru_cache(maxsize=16)(find_radius)
 
 
 def read_point_list(root: Node, request: Request) -> Curve:
@@ -29,16 +34,20 @@ def read_point_list(root: Node, request: Request) -> Curve:
         raise root.error(f"none of the keys {quoted(keys)} holds a list of points. {hint}")
     details = [f"{len(node.value)} items" for _, node, _ in found]
     _, node, parents = found[request.pick([name for name, _, _ in found], details)]
-    if isinstance(node.value, dict):
-        curve = _from_records([node], request, as_columns=True)
-    else:
-        items = node.items()
-        check_not_elided(items)
-        if items and isinstance(items[0].value, dict):
-            curve = _from_records(items, request, as_columns=False)
+    records = []
+    if _is_mapping(node):
+        curve = _from_columns(node)
+    elif (items := whole_list(node)) and _is_mapping(items[0]):
+        records = items
+        if is_pose(items[0]):
+            curve = read_poses(items, parents[-1] if parents else None)
         else:
-            curve = Curve(np.array([item.triple() for item in items]))
-    return _with_settings(curve, node, parents, request)
+            curve = Curve(np.array([_position(item) for item in items]), _unit_in_keys(items))
+    else:
+        curve = Curve(np.array([item.triple() for item in items]))
+    holders = [holder for parent in parents for holder in _with_metadata(parent)]
+    curve = _with_settings(curve, node, holders + records)
+    return _with_radii(curve, parents, records) if request.wants_radii else curve
 
 
 def _find_lists(node: Node, parents: list[Node], name: str) -> list[tuple[str, Node, list[Node]]]:
@@ -52,7 +61,7 @@ def _find_lists(node: Node, parents: list[Node], name: str) -> list[tuple[str, N
         wanted = [k for k, n in zip(keys, plain_names(keys), strict=True) if n in _LIST_KEYS]
         if not wanted and node.location and isinstance(node.location[-1], str) and not axes:
             wanted = keys  # branches by name
-        wanted = [key for key in wanted if isinstance(node.value[key], list | dict)]
+        wanted = [k for k in wanted if isinstance(node.value[k], list | dict) or k == "poses"]
         if label := node.get("name", "label", "id"):
             name = label.text()
         several = len(wanted) > 1
@@ -61,7 +70,7 @@ def _find_lists(node: Node, parents: list[Node], name: str) -> list[tuple[str, N
             for key in wanted
             for entry in _find_lists(node.child(key), parents, key if several else name)
         ]
-    items = node.items()
+    items = whole_list(node)
     if items and _holds_lists(items[0]):
         return [entry for item in items for entry in _find_lists(item, parents, "")]
     return [(name, node, parents)]
@@ -79,103 +88,106 @@ def _is_nested(value: object) -> bool:
     return isinstance(value, list) and bool(value) and isinstance(value[0], list | dict)
 
 
-def _from_records(records: list[Node], request: Request, *, as_columns: bool) -> Curve:
-    """From a mapping for each point, or from one mapping of lists."""
-    points, radii, units, radius_units = [], [], set(), set()
-    layouts: dict[tuple[str, ...], tuple[list[str], str | None]] = {}
-    for record in records:
-        inner = None if as_columns else record.get("position", "point", "pos", "xyz", "coordinates")
-        holder = inner or record
-        if isinstance(holder.value, list):
-            points.append(holder.triple())
-        else:
-            keys = tuple(holder.keys())
-            if keys not in layouts:
-                layouts[keys] = _layout(holder)
-            axes, unit = layouts[keys]
-            units.add(unit)
-            cells = [holder.child(key) for key in axes]
-            if as_columns:
-                points = _transposed(cells)
-            else:
-                points.append([cell.number() for cell in cells])
-        if not as_columns:
-            units.add(text_of(record.get("unit", "units")))
-            if request.wants_radii and (radius := _radius_in(record)):
-                radii.append(radius[0].number() * radius[1])
-                radius_units.add(radius[2])
-    with records[0].blamed():
-        curve = Curve(np.array(points), stated_unit(filter(None, units)))
-        if not radii:
-            return curve
-        return replace(curve, radii=np.array(radii), radius_unit=stated_unit(radius_units))
-
-
-def _layout(record: Node) -> tuple[list[str], str | None]:
-    """The keys of x, y and z, and the unit in their names."""
-    keys = record.keys()
-    with record.blamed():
-        axes = find_axes(keys)
-        if axes is None or axes.system != "xyz":
-            raise record.error(
-                f"the keys {quoted(keys)} do not name x, y and z. Add or rename them."
-            )
-        names = [keys[index] for index in axes.indices]
-        return names, stated_unit(split_heading(name)[1] for name in names)
-
-
-def _transposed(columns: list[Node]) -> list[list[float]]:
-    values = [[item.number() for item in column.items()] for column in columns]
-    for column, numbers in zip(columns, values, strict=True):
-        if len(numbers) != len(values[0]):
-            raise column.error(f"there are {len(numbers)} values, but x has {len(values[0])}.")
-    return [list(point) for point in zip(*values, strict=True)]
-
-
-def _radius_in(mapping: Node) -> tuple[Node, float, str] | None:
-    """The radius or diameter in a mapping, the factor that makes it a radius, and its unit."""
-    keys = mapping.keys()
-    with mapping.blamed():
-        radius = find_radius(keys)
-    if radius is None or mapping.value[keys[radius.position]] is None:
-        return None
-    key = keys[radius.position]
-    return mapping.child(key), radius.to_radius, split_heading(key)[1]
-
-
-def _with_settings(curve: Curve, points: Node, parents: list[Node], request: Request) -> Curve:
-    """Adds what the enclosing mappings say: the unit, the frame, the axes and the radii."""
-    units = [curve.unit or "", *(split_heading(str(key))[1] for key in points.location)]
-    for parent in parents:
-        _refuse_misspelt_settings(parent)
-        metadata = parent.get("metadata", "meta")
-        for holder in [metadata, parent] if metadata and _is_mapping(metadata) else [parent]:
-            units.append(text_of(holder.get("unit", "units", "coordinateunits")))
-            frame_id = text_of(holder.get("frameid", "frame")) or frame_of(holder)
-            curve = replace(curve, frame_id=frame_id or curve.frame_id)
-            if system := holder.get("coordinatesystem"):
-                with system.blamed():
-                    curve = replace(curve, is_lps=means_lps(system.text()))
-        if request.wants_radii and (radius := _radius_in(parent)):
-            node, to_radius, unit = radius
-            values = node.items() if isinstance(node.value, list) else [node] * len(curve.points)
-            radii = np.array([value.number() for value in values]) * to_radius
-            with node.blamed():
-                curve = replace(curve, radii=radii, radius_unit=stated_unit([unit]))
-    with (parents[-1] if parents else points).blamed():
-        return replace(curve, unit=stated_unit(units))
-
-
 def _is_mapping(node: Node) -> bool:
     return isinstance(node.value, dict)
 
 
-def _refuse_misspelt_settings(mapping: Node) -> None:
-    """Other keys are ignored, but ignoring `unts: mm` would change the path."""
+def _coordinates(record: Node) -> Node:
+    return record.get("position", "point", "pos", "xyz", "coordinates") or record
+
+
+def _position(record: Node) -> list[float]:
+    holder = _coordinates(record)
+    if not _is_mapping(holder):
+        return holder.triple()
+    return [node.number() for node in _axes(holder)]
+
+
+def _axes(mapping: Node) -> list[Node]:
+    with mapping.blamed():
+        return [mapping.child(key) for key in _axis_keys(tuple(mapping.keys()))]
+
+
+@lru_cache(maxsize=16)  # thousands of records have the same keys
+def _axis_keys(keys: tuple[str, ...]) -> list[str]:
+    axes = find_axes(keys)
+    if axes is None or axes.system != "xyz":
+        raise ContentError(f"the keys {quoted(keys)} do not name x, y and z. Add or rename them.")
+    return [keys[index] for index in axes.indices]
+
+
+def _unit_in_keys(records: list[Node]) -> str | None:
+    """As in `x_mm`."""
+    holders = filter(_is_mapping, map(_coordinates, records))
+    keys = {str(node.location[-1]) for holder in holders for node in _axes(holder)}
+    with records[0].blamed():
+        return stated_unit(split_heading(key)[1] for key in keys)
+
+
+def _from_columns(mapping: Node) -> Curve:
+    columns = _axes(mapping)
+    values = [[item.number() for item in whole_list(column)] for column in columns]
+    for column, numbers in zip(columns, values, strict=True):
+        if len(numbers) != len(values[0]):
+            raise column.error(f"there are {len(numbers)} values, but x has {len(values[0])}.")
+    with mapping.blamed():
+        unit = stated_unit(split_heading(str(column.location[-1]))[1] for column in columns)
+    return Curve(np.array(values).T, unit)
+
+
+def _with_metadata(mapping: Node) -> list[Node]:
     keys = mapping.keys()
     for key in keys:
+        # Other keys are ignored, but ignoring `unts: mm` would change the path.
         name = split_heading(key)[0]
         close = get_close_matches(name, _SETTINGS, n=1, cutoff=0.8)
-        known = ("unit", "units", "frameid", "coordinatesystem", "coordinateunits", "coordinates")
-        if close and name.replace("_", "") not in known:
+        if close and name.replace("_", "") not in (*_UNIT_KEYS, *_LIST_KEYS, *_OTHER_KEYS):
             raise mapping.child(key).error(f"the key is not known. Did you mean '{close[0]}'?")
+    metadata = mapping.get("metadata", "meta")
+    return [mapping, metadata] if metadata and _is_mapping(metadata) else [mapping]
+
+
+def _with_settings(curve: Curve, points: Node, holders: list[Node]) -> Curve:
+    """Adds the unit, the frame and the coordinate system, on which all `holders` must agree."""
+    with points.blamed():
+        in_keys = (split_heading(str(key))[1] for key in points.location)  # as in `points_mm`
+        unit = stated_unit([curve.unit or "", *in_keys])
+    systems = set()
+    for holder in holders:
+        if node := holder.get(*_UNIT_KEYS):
+            with node.blamed():
+                unit = stated_unit([unit or "", node.text()])
+        if node := holder.get("coordinatesystem"):
+            with node.blamed():
+                systems.add(means_lps(node.text()))
+            if len(systems) > 1:
+                raise node.error("both LPS and RAS are named. Keep one.")
+    return replace(curve, unit=unit, is_lps=True in systems, frame_id=common_frame(holders))
+
+
+def _with_radii(curve: Curve, parents: list[Node], records: list[Node]) -> Curve:
+    """From each record, or else from the nearest enclosing mapping: a list, or one for all."""
+    found = [radius for record in records if (radius := _radius_in(record))]
+    if not found and (outer := next(filter(None, map(_radius_in, reversed(parents))), None)):
+        node, to_radius = outer
+        values = whole_list(node) if isinstance(node.value, list) else [node] * len(curve.points)
+        found = [(value, to_radius) for value in values]
+        keys = {node.location[-1]}
+    else:
+        keys = {node.location[-1] for node, _ in found}
+    if not found:
+        return curve
+    with found[0][0].blamed():
+        unit = stated_unit(split_heading(str(key))[1] for key in keys)
+    radii = np.array([node.number() * to_radius for node, to_radius in found])
+    return replace(curve, radii=radii, radius_unit=unit)
+
+
+def _radius_in(mapping: Node) -> tuple[Node, float] | None:
+    """The radius or diameter in a mapping, and the factor that makes it a radius."""
+    keys = mapping.keys()
+    with mapping.blamed():
+        radius = _radius_key(tuple(keys))
+    if radius is None or mapping.value[keys[radius.position]] is None:
+        return None
+    return mapping.child(keys[radius.position]), radius.to_radius

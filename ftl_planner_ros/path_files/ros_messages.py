@@ -9,24 +9,14 @@ from ftl_planner_ros.path_files.node import Node, text_of
 _CUT = "Record it again with 'ros2 topic echo --once --full-length'."
 
 
-def read_poses(poses: Node, message: Node | None) -> Curve:
-    """The positions in a message's `poses`. `message` is None if only that list was saved."""
-    if isinstance(poses.value, str):
-        raise poses.error(f"the poses were left out, as --no-arr does. {_CUT}")
-    items = poses.items()
-    check_not_elided(items)
-    frame_id = frame_of(message) if message else ""
-    points = []
-    for item in items:
-        own_frame = frame_of(item)
-        if own_frame and frame_id and own_frame.lstrip("/") != frame_id.lstrip("/"):
-            frames = f"{quoted(own_frame)}, but the path's is {quoted(frame_id)}"
-            raise item.error(f"the frame is {frames}. Put every pose in one frame.")
-        frame_id = frame_id or own_frame
-        points.append(_position(item))
+def read_poses(items: list[Node], message: Node | None) -> Curve:
+    """The positions of Poses or PoseStampeds. `message` is None if only their list was saved."""
+    points = [_position(item) for item in items]
     if len(items) > 1:
         _check_complete(items[-1], min(_count_values(_pose(item).value) for item in items[:-1]))
-    return Curve(np.array(points), "m", frame_id=frame_id)
+    # Without a header it may be no ROS message, and so in any unit.
+    is_ros = items[0].get("header") or (message and message.get("header"))
+    return Curve(np.array(points), "m" if is_ros else None)
 
 
 def is_pose(item: Node) -> bool:
@@ -34,18 +24,33 @@ def is_pose(item: Node) -> bool:
     return isinstance(item.value, dict) and bool(item.get("pose") or item.get("orientation"))
 
 
-def frame_of(stamped: Node) -> str:
-    header = stamped.get("header")
-    name = text_of(header.get("frameid")) if header and isinstance(header.value, dict) else ""
-    if header and name.startswith("<string length"):
-        raise header.error(f"the frame's name was left out, as --no-str does. {_CUT}")
-    return name
+def common_frame(mappings: list[Node]) -> str:
+    """The one frame that these name, in a header or beside their data; "" if none does."""
+    frame_id = ""
+    for mapping in mappings:
+        header = mapping.get("header")
+        holder = header if header and isinstance(header.value, dict) else mapping
+        name = text_of(holder.get("frameid"))
+        if not name and (frame := holder.get("frame")) and isinstance(frame.value, str):
+            name = frame.text()  # but a `frame` that is a number counts images
+        if name.startswith("<string length"):
+            raise holder.error(f"the frame's name was left out, as --no-str does. {_CUT}")
+        if name and frame_id and name.lstrip("/") != frame_id.lstrip("/"):
+            frames = f"{quoted(name)}, but before it was {quoted(frame_id)}"
+            raise holder.error(f"the frame is {frames}. Put every point in one frame.")
+        frame_id = frame_id or name
+    return frame_id
 
 
-def check_not_elided(items: list[Node]) -> None:
+def whole_list(node: Node) -> list[Node]:
+    """The items of a list, unless `ros2 topic echo` has left some out."""
+    if isinstance(node.value, str) and node.value.startswith("<sequence type"):
+        raise node.error(f"the list was left out, as --no-arr does. {_CUT}")
+    items = node.items()
     for index, item in enumerate(items):
         if item.value in ("...", "…"):
             raise item.error(f"'...' shows that the list was cut after {index} items. {_CUT}")
+    return items
 
 
 def _pose(item: Node) -> Node:

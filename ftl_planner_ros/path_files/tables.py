@@ -13,7 +13,8 @@ from ftl_planner_ros.path_files.curve import ContentError, Curve, Request, means
 
 _BRANCH = re.compile(r"(branch|curve|cent(?:er|re)line|path)(id|name|index|number)?|lineid")
 _UNIT_NOTE = re.compile(
-    r"(?i)(?:^|[,;(] ?)(?:(?:coordinate|length|position) ?)?units?(?: ?[:=] *| (?=\S+$))([^\s,;)]+)"
+    r"(?i)(?:^|[,;(] ?)(?:(?:coordinate|length|position) ?)?units?"
+    r"(?: ?[:=] *| (?=[^\W\d]+$))([^\s,;)]+)"
 )
 _UNIT_IN_PROSE = re.compile(
     r"(?i)\b(?:coordinates|positions|(?:way)?points|values|units|path|z)"

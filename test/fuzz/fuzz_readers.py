@@ -1,0 +1,95 @@
+"""Feeds damaged files to the readers for a bounded time, under a memory cap. Not part of CI.
+
+    .venv/bin/python test/fuzz/fuzz_readers.py --seconds 60 --seed 1
+
+Every input must give a sound result or a FileError, quickly. Those that do not are kept.
+"""
+
+import argparse
+import os
+import random
+import resource
+import signal
+import sys
+import tempfile
+import time
+import traceback
+import warnings
+from collections import Counter
+from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # each thread would reserve a share of the memory cap
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+import numpy as np
+from path_samples import damaged, samples, vtp
+
+from ftl_planner_ros.errors import FileError
+from ftl_planner_ros.path_files.read import read_centreline
+from ftl_planner_ros.robot.config import bundled_robots, load_config
+
+MAX_MEMORY_BYTES = 1 << 30
+MAX_SECONDS_EACH = 5
+
+
+def check(path, branch):
+    """Whether the file was read. Raises if a reader breaks its promise."""
+    try:
+        if path.name == "robot.yaml":
+            load_config(path)
+            return True
+        line = read_centreline(path, branch=branch)
+    except FileError as error:
+        assert len(str(error)) < 5000, "the message is too long to read"
+        return False
+    assert line.points_m.shape[1:] == (3,) and np.isfinite(line.points_m).all()
+    assert line.radii_m is None or line.radii_m.shape == line.points_m.shape[:1]
+    return True
+
+
+def give_up(*_):
+    raise AssertionError(f"no answer in {MAX_SECONDS_EACH} s")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--seconds", type=float, default=60)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--vtk", action="store_true", help="only VTK files, which are slow to read")
+    options = parser.parse_args()
+    seeds = samples() | {"robot.yaml": bundled_robots()["fr3_pcc"].read_bytes()}
+    if options.vtk:
+        seeds = {"lines.vtp": vtp("0 1 2 0 1", "3 5", "LPS").encode()}
+    resource.setrlimit(resource.RLIMIT_AS, (MAX_MEMORY_BYTES, MAX_MEMORY_BYTES))
+    signal.signal(signal.SIGALRM, give_up)
+    warnings.simplefilter("error")
+    generator = random.Random(options.seed)
+    folder = Path(tempfile.mkdtemp(prefix="ftl-fuzz-"))
+    outcomes, places = Counter(), set()
+    deadline = time.monotonic() + options.seconds
+    while time.monotonic() < deadline:
+        name = generator.choice(list(seeds))
+        path = folder / name
+        path.write_bytes(damaged(seeds[name], generator))
+        signal.alarm(MAX_SECONDS_EACH)
+        try:
+            outcomes["read" if check(path, generator.choice((None, 0))) else "refused"] += 1
+        except Exception as error:
+            outcomes["failed"] += 1
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            if (place := f"{frame.filename}:{frame.lineno}") not in places:
+                places.add(place)
+                path = path.rename(folder / f"{len(places)}-{name}")
+                print(f"{path}: {error!r:.200} at {place}")
+                continue
+        finally:
+            signal.alarm(0)
+        path.unlink()
+    print(", ".join(f"{outcomes[kind]} {kind}" for kind in ("read", "refused", "failed")))
+    if not places:
+        folder.rmdir()
+    return bool(places)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
