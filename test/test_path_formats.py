@@ -31,7 +31,8 @@ def save(tmp_path):
 
 
 def assert_close(actual, expected):
-    np.testing.assert_allclose(actual, expected, rtol=1e-12, strict=True)
+    assert (actual.shape, actual.dtype) == (expected.shape, np.float64)
+    np.testing.assert_allclose(actual, expected, rtol=1e-12)
 
 
 @pytest.mark.parametrize("name", SAMPLES)
@@ -86,6 +87,7 @@ def test_a_cut_file_never_gives_a_wrong_point(save, name):
         ("a.fcsv", sample.fcsv(POINTS_MM, "RAS")),
         ("a.fcsv", sample.fcsv(POINTS_MM, "0", ending="")),
         ("a.fcsv", sample.fcsv(system="1,,,,")),
+        ("a.fcsv", "Case 7,,,\n,,,\n" + sample.fcsv()),
         ("a.fcsv", sample.fcsv(ending="\r,2,0")),
         ("a.fcsv", sample.fcsv() + "4,0,0,0,0,0,0,1,1,1,0,F-4,,,0,0\n"),
         (

@@ -1,6 +1,7 @@
 """3D Slicer's markups fiducial files (`.fcsv`), which are in millimetres."""
 
 import re
+from itertools import dropwhile
 
 from ftl_planner_ros.formats.delimited import Row, split_line, split_rows
 from ftl_planner_ros.formats.table import Table
@@ -30,6 +31,7 @@ def read_fcsv(text: str, request: Request) -> Curve:
             settings[name] = line, found[2].strip(" \t,;")
     header_line, columns = settings.get("columns", (None, _COLUMNS))
     header = split_line(re.sub(r"[;\t]", ",", columns), ",")
+    rows = list(dropwhile(_is_title, rows))
     if rows and not rows[0].count_numbers() and "x" in map(str.lower, rows[0].cells):
         (header_line, header), *rows = rows
     try:
@@ -58,6 +60,10 @@ def read_fcsv(text: str, request: Request) -> Curve:
         notes=comments,
     )
     return Curve(table.numbers(axes.indices), "mm", _is_lps(settings, request))
+
+
+def _is_title(row: Row) -> bool:
+    return row.width() == 1 and not row.count_numbers() and row.cells[0].count(",") < 3
 
 
 def _check_lengths(rows: list[Row], named: int, axes: list[int], request: Request) -> None:
