@@ -37,12 +37,12 @@ def forward_batch(placements: Array, joints: Array, frames: Array) -> None:
 
 
 @njit(**COMPILED)
-def fill_jacobian(frames: Array, jacobian: Array) -> None:
-    """(6, joints): the base's linear, then angular velocity in the arm's frame."""
+def fill_jacobian(frames: Array, lever: float, jacobian: Array) -> None:
+    """(6, joints): the base's linear, then angular velocity times `lever`, in the arm's frame."""
     last = len(frames) - 1
     for k in range(last):
         for i in range(3):
             j, m = (i + 1) % 3, (i + 2) % 3
             jacobian[i, k] = frames[k, j, 2] * (frames[last, m, 3] - frames[k, m, 3])
             jacobian[i, k] -= frames[k, m, 2] * (frames[last, j, 3] - frames[k, j, 3])
-            jacobian[3 + i, k] = frames[k, i, 2]
+            jacobian[3 + i, k] = lever * frames[k, i, 2]

@@ -76,10 +76,13 @@ class JointLimits:
             ]
         )
 
+    def stretches_needed(self, trajectory: Trajectory) -> Array:
+        """For each interval, the factor on time that brings a rate just to its limit."""
+        speed, acceleration, jerk = self.shares(trajectory)[1:].max(axis=2)
+        return np.max([speed, np.sqrt(acceleration), np.cbrt(jerk)], axis=0)
+
     def stretch_needed(self, trajectory: Trajectory) -> float:
-        """The factor on time that brings speed, acceleration or jerk just to its limit."""
-        speed, acceleration, jerk = self.shares(trajectory)[1:].max(axis=(1, 2))
-        return float(max(speed, np.sqrt(acceleration), np.cbrt(jerk)))
+        return float(self.stretches_needed(trajectory).max())
 
     def check(self, trajectory: Trajectory) -> None:
         """Raises TimingError, naming the joint and the time, if the curve breaks a limit."""

@@ -36,6 +36,7 @@ class Arm:
         self.lower = self.model.lowerPositionLimit[[joint.idx_q for joint in joints]]
         self.upper = self.model.upperPositionLimit[[joint.idx_q for joint in joints]]
         self.speed = self.model.velocityLimit[[joint.idx_v for joint in joints]]
+        self.bounds = np.array([self.lower, self.upper])
         self.home = np.array(config.home_rad)
         usable = (self.lower < self.home) & (self.home < self.upper) & (self.speed > 0)
         if not usable.all():

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from ftl_planner_ros.cli import calibrate
+from ftl_planner_ros.cli import calibrate, library, plan
 from ftl_planner_ros.errors import FTLError
 
 app = typer.Typer(
@@ -14,6 +14,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(plan.plan)
+app.add_typer(library.app, name="library")
 app.command()(calibrate.calibrate)
 app.command()(calibrate.mjcf)
 

@@ -10,13 +10,14 @@ from ftl_planner_ros.common import cache_path
 from ftl_planner_ros.errors import FileError
 from ftl_planner_ros.library.build import Progress, build_library
 from ftl_planner_ros.library.shape_library import ShapeLibrary
+from ftl_planner_ros.robot.config import LibraryConfig
 from ftl_planner_ros.robot.robot import Robot
 
 _log = logging.getLogger(__name__)
 
 
-def cached_library_path(robot: Robot) -> Path:
-    recipe = robot.config.fingerprint() + robot.config.library.model_dump_json()
+def cached_library_path(robot: Robot, settings: LibraryConfig | None = None) -> Path:
+    recipe = robot.config.fingerprint() + (settings or robot.config.library).model_dump_json()
     digest = hashlib.sha256(recipe.encode()).hexdigest()[:12]
     return cache_path("libraries", f"{robot.name}-{digest}.npz")
 

@@ -5,12 +5,12 @@ points face the same way. Give path and shape each a frame at its tip, with z al
 x towards its third point: the three steps are the motion that takes one frame to the other.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
 
-from ftl_planner_ros.common import COMPILED, Array
+from ftl_planner_ros.common import STRICT, Array
 from ftl_planner_ros.planning.polyline import arc_lengths
 from ftl_planner_ros.robot.poses import frame_along
 
@@ -44,20 +44,17 @@ def active_path(waypoints: Array, previous_rotation: Array) -> ActivePath:
     return ActivePath(offsets @ rotation, rotation, float(arcs[-1]), float(share))
 
 
-@njit(inline="always", **COMPILED)
-def shape_frame(
-    fx: float, fy: float, fz: float, tx: float, ty: float, tz: float
-) -> tuple[float, float, float, float, float, float, float, float, float]:
+@njit(inline="always", **STRICT)
+def shape_frame(fx: Any, fy: Any, fz: Any, tx: Any, ty: Any, tz: Any) -> tuple:
     """A shape's x, y and z axes, from its first active point and its third, both less the tip.
 
-    The tiny offsets pick the base's own axes where a direction is undefined, with no branch.
+    Takes numbers or SIMD vectors. The tiny offsets pick the base's own axes where a direction is
+    undefined, with no branch.
     """
-    zx, zy, zz = -fx, -fy, 1e-30 - fz
-    scale = 1 / np.sqrt(zx * zx + zy * zy + zz * zz)
-    zx, zy, zz = zx * scale, zy * scale, zz * scale
-    nudge = 1e-11 * (abs(tx) + abs(ty) + abs(tz)) + 1e-30
-    tx, ty = tx + nudge, ty + 0.01 * nudge
-    yx, yy, yz = zy * tz - zz * ty, zz * tx - zx * tz, zx * ty - zy * tx
+    fz = fz - 1e-15
+    scale = -1 / np.sqrt(fx * fx + fy * fy + fz * fz)
+    zx, zy, zz = fx * scale, fy * scale, fz * scale
+    yx, yy, yz = zy * tz - zz * ty, (zz * tx - zx * tz) + 1e-15, (zx * ty - zy * tx) + 1e-16
     xx, xy, xz = yy * zz - yz * zy, yz * zx - yx * zz, yx * zy - yy * zx
     scale = 1 / np.sqrt(xx * xx + xy * xy + xz * xz)
     xx, xy, xz = xx * scale, xy * scale, xz * scale

@@ -32,6 +32,9 @@ class Deviation:
     def worst_m(self) -> float:
         return float(self.distances.max())
 
+    def worst_at(self, depths: Array) -> Array:
+        return np.interp(depths, self.depths, self.distances.max(axis=1))
+
     def check_limit(self, limit_m: float) -> None:
         if self.worst_m > limit_m:
             waypoint, place = self._locate(self.distances)

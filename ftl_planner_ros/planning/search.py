@@ -11,12 +11,14 @@ from ftl_planner_ros.common import Array
 from ftl_planner_ros.library.shape_library import ShapeLibrary
 from ftl_planner_ros.planning import chamfer
 from ftl_planner_ros.planning.alignment import active_path
-from ftl_planner_ros.planning.chamfer import LANES, Query
+from ftl_planner_ros.planning.chamfer import Query
+from ftl_planner_ros.planning.screening import Packed, pack, screen
+from ftl_planner_ros.planning.simd import LANES, aligned_empty
 from ftl_planner_ros.robot.config import RobotConfig
 from ftl_planner_ros.robot.poses import make_poses
 
-_ROUNDING = 1e-5  # bound on float32's error in a cost, as a share of the robot's length
-_BLOCKS_PER_THREAD = 32  # less work than this is not worth handing over
+_ROUNDING = 4e-6  # covers float32's error in a cost, as a share of the active path's length
+_BLOCKS_PER_THREAD = 128  # less work than this is not worth handing over
 
 
 class Match(NamedTuple):
@@ -38,16 +40,15 @@ class ShapeSearch:
     def __init__(self, library: ShapeLibrary, config: RobotConfig) -> None:
         self.library = library
         self._config = config
-        self._margin = _ROUNDING * sum(config.segment_lengths_m)
         # In cluster order, a cluster is one run of slots and a block's shapes are alike.
         self._order = np.argsort(library.cluster, kind="stable")
         self._runs = np.append(
             np.searchsorted(library.cluster[self._order], library.centres), len(library)
         )
-        self._shapes = chamfer.pack(library.points, self._order)
+        self._shapes = pack(library.points, self._order)
         self._centres = self._shapes
         if len(library.centres) < len(library):
-            self._centres = chamfer.pack(library.points, library.centres.astype(np.int64))
+            self._centres = pack(library.points, library.centres.astype(np.int64))
         self._thread_count = min(len(os.sched_getaffinity(0)), 8)
         self._threads = ThreadPoolExecutor(self._thread_count)
 
@@ -75,13 +76,13 @@ class ShapeSearch:
     def clustered(self, target: Target) -> Match:
         """The best shape in the cluster whose centre is best."""
         centres = self.library.centres
-        costs = self._screen(self._centres, target, 0, len(centres), self._margin)
+        costs = self._screen(self._centres, target, 0, len(centres), prune=True)
         run = np.searchsorted(centres, self._settle(target, centres, costs).index)
         return self._best_in_run(target, self._runs[run], self._runs[run + 1])
 
     def varied(self, target: Target, count: int) -> list[Match]:
         """The best shape in each of the `count` most promising clusters, best first."""
-        costs = self._screen(self._centres, target, 0, len(self.library.centres), 1e20)
+        costs = self._screen(self._centres, target, 0, len(self.library.centres), prune=False)
         runs = np.argsort(costs, kind="stable")[:count]
         matches = [self._best_in_run(target, self._runs[run], self._runs[run + 1]) for run in runs]
         return sorted(matches, key=lambda match: match.cost)
@@ -98,26 +99,26 @@ class ShapeSearch:
 
     def _best_in_run(self, target: Target, start: int, stop: int) -> Match:
         # A run's blocks may hold strangers, whose costs must not cut the others short.
-        margin = self._margin if stop - start == len(self.library) else 1e20
-        costs = self._screen(self._shapes, target, start, stop, margin)
+        costs = self._screen(self._shapes, target, start, stop, stop - start == len(self.library))
         return self._settle(target, self._order[start:stop], costs)
 
     def _settle(self, target: Target, indices: Array, rough_costs: Array) -> Match:
-        close = np.sort(indices[rough_costs <= rough_costs.min() + self._margin]).astype(np.int64)
+        bound = rough_costs.min() * (1 + _ROUNDING) + _ROUNDING * target.query.length
+        close = np.sort(indices[rough_costs <= bound]).astype(np.int64)
         costs, frames, firsts = chamfer.rate(self.library.points, close, target.query)
         best = costs.argmin()
         return self._match(target, close[best], costs[best], frames[best], firsts[best])
 
-    def _screen(
-        self, packed: tuple[Array, Array], target: Target, start: int, stop: int, margin: float
-    ) -> Array:
-        blocks = slice(start // LANES, -(-stop // LANES))
-        offsets, remaining = packed[0][blocks], packed[1][blocks]
+    def _screen(self, packed: Packed, target: Target, start: int, stop: int, prune: bool) -> Array:
+        offsets = packed.blocks[start // LANES : -(-stop // LANES)]
         costs = np.empty((len(offsets), LANES), np.float32)
+        margin = _ROUNDING if prune else 1e6
 
         def run(low: int, high: int) -> None:
-            part = slice(low, high)
-            chamfer.screen(offsets[part], remaining[part], target.query, margin, costs[part])
+            part = packed._replace(blocks=offsets[low:high])
+            screen(
+                part, target.query, margin, costs[low:high], aligned_empty(len(target.query.points))
+            )
 
         threads = max(1, min(self._thread_count, len(offsets) // _BLOCKS_PER_THREAD))
         own, *others = pairwise(len(offsets) * i // threads for i in range(threads + 1))

@@ -14,8 +14,7 @@ from ftl_planner_ros.planning.smooth_problem import (
     Resolution,
     SmoothProblem,
     control_shares,
-    spline_basis,
-    spline_values,
+    spline_matrix,
 )
 from ftl_planner_ros.robot.model import Shapes
 from ftl_planner_ros.robot.poses import rotations_about_z
@@ -24,8 +23,9 @@ from ftl_planner_ros.robot.symmetry import turn_clarke
 
 # Every seed is tried cheaply, and the best is then refined.
 COARSE = Resolution(controls=7, samples=9, body_points=8, iterations=8, tolerance=0.05)
-FINE = Resolution(controls=21, samples=41, body_points=16, iterations=25, tolerance=0.005)
+FINE = Resolution(controls=30, samples=56, body_points=24, iterations=25, tolerance=0.003)
 WEIGHTS = Weights()
+_PEAK_SHARE = 0.75  # deviation above this share of the coarse worst one costs extra
 
 
 @dataclass(frozen=True)
@@ -63,8 +63,7 @@ class SmoothMotion(Motion):
         return SmoothMotion(self.robot, self.path, controls, settings)
 
     def _values(self, depths: Array) -> Array:
-        basis = spline_basis(depths / self.path.length_m, len(self.controls))
-        return spline_values(self.controls, *basis)
+        return spline_matrix(depths / self.path.length_m, len(self.controls)) @ self.controls
 
     def _clarke(self, depths: Array) -> Array:
         return self._values(depths)[:, :-3] * self.robot.config.tendons.radius_m
@@ -75,20 +74,22 @@ class SmoothMotion(Motion):
 
 
 def smooth(robot: Robot, path: TipPath, seeds: list[Array], roll_rad: float = 0.0) -> SmoothMotion:
-    """The best motion found from seeds of COARSE.controls points; it costs no more than any."""
+    """The best motion found from seeds of COARSE.controls points; it costs no more than its seed."""
     settings = SmoothSettings(roll_rad)
-    coarse, fine = (_problem(robot, path, level, settings) for level in (COARSE, FINE))
+    coarse = _problem(robot, path, COARSE, settings)
     seeds = [_turned(seed, roll_rad) for seed in seeds]
-    best = min((coarse.solve(seed) for seed in seeds), key=lambda candidate: candidate.cost)
+    tried = [(coarse.solve(seed), seed) for seed in seeds]
+    best, seed = min(tried, key=lambda pair: pair[0].cost)
+    settings = replace(settings, allowance=lambda _: _PEAK_SHARE * best.worst_m)
+    fine = _problem(robot, path, FINE, settings)
     result = fine.solve(upsampled(best.controls))
-    for seed in map(upsampled, seeds):
-        if fine.rate(seed).cost < result.cost:  # the coarse cost misjudged it
-            result = fine.solve(seed)
+    if fine.rate(upsampled(seed)).cost < result.cost:  # the coarse cost misled
+        result = fine.solve(upsampled(seed))
     return SmoothMotion(robot, path, result.controls, settings)
 
 
 def upsampled(controls: Array) -> Array:
-    return spline_values(controls, *spline_basis(control_shares(FINE.controls), len(controls)))
+    return spline_matrix(control_shares(FINE.controls), len(controls)) @ controls
 
 
 def _turned(controls: Array, roll_rad: float) -> Array:

@@ -25,15 +25,16 @@ _SOFT_LIMIT = 0.99
 
 
 class Weights(NamedTuple):
-    knee: float = 0.002  # deviation counts as its square below this, and linearly above
-    square: float = 0.3  # a share that stays quadratic, to hold the worst deviation down
-    travel: float = 1e-5
-    turn: float = 2e-6
-    bend_change: float = 1e-7
-    tilt: float = 1e-6  # of the base's axis from the way in
-    entry_side: float = 0.1
-    limit: float = 1e-2
-    excess: float = 0.0  # of deviation over its allowance
+    knee: float = 3e-4  # deviation counts as its square below this, and linearly above
+    square: float = 0.01  # a share that stays quadratic
+    excess: float = 0.5  # on deviation beyond its allowance
+    travel: float = 5e-8
+    turn: float = 1e-8
+    roll: float = 1e-6  # a turn about the backbone gains next to nothing, and swings the arm
+    bend_change: float = 2e-9
+    tilt: float = 1e-8  # of the base's axis from the way in
+    entry_side: float = 0.02
+    limit: float = 2e-3
 
 
 class Samples(NamedTuple):
@@ -63,8 +64,8 @@ def assemble(
     weights: Weights,
     band: Array,
     gradient: Array,
-) -> float:
-    """Half the weighted sum of squares. Adds to `band` and `gradient`, which start at zero.
+) -> tuple[float, float]:
+    """The cost and the worst deviation. Adds to `band` and `gradient`, which start at zero.
 
     `values` is the spline at the samples; `points` and `derivatives` are the model's, there.
     """
@@ -73,12 +74,13 @@ def assemble(
     rotation, chart = np.empty((3, 3)), np.empty((3, 3))
     bases, base_jacobians = np.empty((count, 3)), np.empty((count, 3, size))
     x, jacobian = np.empty(3), np.empty((3, size))
-    cost = 0.0
+    cost = worst = 0.0
     for m in range(count):
-        _exponential(values[m, size - 3 :], samples.roll, rotation, chart)
+        exponential(values[m, size - 3 :], samples.roll, rotation, chart)
         local[:], pull[:] = 0.0, 0.0
         shape = (points[m], derivatives[m], rotation, chart)
-        cost += _inserted_terms(shape, samples, m, weights, x, jacobian, local, pull)
+        inserted, farthest = _inserted_terms(shape, samples, m, weights, x, jacobian, local, pull)
+        cost, worst = cost + inserted, max(worst, farthest)
         cost += _outside_terms(shape, samples, m, weights, x, jacobian, local, pull)
         _locate(shape, samples, m, 0.0, bases[m], base_jacobians[m])
         for a in range(4):
@@ -92,11 +94,11 @@ def assemble(
                         band[row + i, (b - a) * size + j - i] += share * local[i, j]
     cost += _travel_terms(bases, base_jacobians, samples, weights, band, gradient)
     cost += _change_terms(controls, samples, weights, band, gradient)
-    return cost + _limit_terms(controls, samples, weights, band, gradient)
+    return cost + _limit_terms(controls, samples, weights, band, gradient), worst
 
 
 @njit(**COMPILED)
-def _exponential(r: Array, roll: Array, rotation: Array, chart: Array) -> None:
+def exponential(r: Array, roll: Array, rotation: Array, chart: Array) -> None:
     """exp(r) R0, and the left Jacobian, which turns a change of r into an angular velocity."""
     angle = max(np.sqrt(r[0] ** 2 + r[1] ** 2 + r[2] ** 2), 1e-5)
     first, second = np.sin(angle) / angle, 2 * (np.sin(angle / 2) / angle) ** 2
@@ -112,7 +114,9 @@ def _exponential(r: Array, roll: Array, rotation: Array, chart: Array) -> None:
 
 
 @njit(**COMPILED)
-def _locate(shape: tuple, samples: Samples, m: int, place: float, x: Array, jacobian: Array) -> None:
+def _locate(
+    shape: tuple, samples: Samples, m: int, place: float, x: Array, jacobian: Array
+) -> None:
     """Position and Jacobian of the body point at `place`, from 0 at the base to 1 at the tip."""
     points, derivatives, rotation, chart = shape
     tip, bends = len(points) - 1, len(derivatives)
@@ -150,13 +154,13 @@ def _inserted_terms(
     jacobian: Array,
     local: Array,
     pull: Array,
-) -> float:
-    """Distance from each inserted body point to the path travelled so far."""
+) -> tuple[float, float]:
+    """The cost of the inserted body's distance from the path travelled, and the largest one."""
     line, arcs, depth = samples.line, samples.line_depths, samples.depths[m]
     count, size = samples.allowance.shape[1], len(pull)
     last = min(max(np.searchsorted(arcs, depth) - 1, 0), len(line) - 2)
     reach = (depth - arcs[last]) / (arcs[last + 1] - arcs[last])
-    cost, first, share = 0.0, 0, 1 / (count * len(samples.depths))
+    cost, worst, first, share = 0.0, 0.0, 0, 1 / (count * len(samples.depths))
     for k in range(count):
         own = depth * k / count
         _locate(shape, samples, m, max(1 - depth + own, 0.0), x, jacobian)
@@ -172,7 +176,7 @@ def _inserted_terms(
                 squared, ex, ey, ez = dx * dx + dy * dy + dz * dz, dx, dy, dz
                 nearest, inside = leg, 0 < at < end
         root, distance = np.sqrt(1 + squared / weights.knee**2), np.sqrt(squared)
-        excess = max(distance - samples.allowance[m, k], 0.0)
+        excess, worst = max(distance - samples.allowance[m, k], 0.0), max(worst, distance)
         cost += share * (weights.knee**2 * (root - 1) + weights.square * squared / 2)
         cost += share * weights.excess * excess**2 / 2
         slope = share * (1 / root + weights.square + weights.excess * excess / (distance + 1e-30))
@@ -189,7 +193,7 @@ def _inserted_terms(
             c = curvature * (c - along * tz)
             for j in range(size):
                 local[i, j] += a * jacobian[0, j] + b * jacobian[1, j] + c * jacobian[2, j]
-    return cost
+    return cost, worst
 
 
 @njit(**COMPILED)
@@ -264,7 +268,8 @@ def _change_terms(
                 gradient[row] += weights.tilt / count * controls[k, i]
                 band[row, 0] += weights.tilt / count
             if k + 1 < count:
-                weight = rate * (weights.turn if i >= size - 3 else weights.bend_change)
+                turn = weights.roll if i == size - 1 else weights.turn
+                weight = rate * (turn if i >= size - 3 else weights.bend_change)
                 change = controls[k + 1, i] - controls[k, i]
                 cost += weight * change**2 / 2
                 gradient[row] -= weight * change

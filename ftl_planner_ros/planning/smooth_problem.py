@@ -14,7 +14,7 @@ from ftl_planner_ros.planning.smooth_cost import BAND_POINTS, Samples, Weights, 
 from ftl_planner_ros.robot.poses import rotations_about_z
 from ftl_planner_ros.robot.robot import Robot
 
-Allowance = Callable[[Array], Array]  # from depths to the deviation allowed there, both in m
+Allowance = Callable[[Array], Array | float]  # from depths to the deviation allowed there, in m
 _CUBIC = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 _NEGLIGIBLE_COST = 1e-13
 
@@ -29,6 +29,7 @@ class Resolution(NamedTuple):
 
 class Candidate(NamedTuple):
     cost: float
+    worst_m: float
     controls: Array  # (controls, 2 segments + 3): bends, then the base's rotation vector
 
 
@@ -39,8 +40,12 @@ def spline_basis(shares: Array, controls: int) -> tuple[Array, Array]:
     return spans, np.vander(place - spans, 4, increasing=True) @ _CUBIC
 
 
-def spline_values(controls: Array, spans: Array, basis: Array) -> Array:
-    return (basis[:, None] @ controls[spans[:, None] + np.arange(4)])[:, 0]
+def spline_matrix(shares: Array, controls: int) -> Array:
+    """The matrix that takes control points to the spline's values at `shares`."""
+    spans, basis = spline_basis(shares, controls)
+    matrix = np.zeros((len(shares), controls))
+    matrix[np.arange(len(shares))[:, None], spans[:, None] + np.arange(4)] = basis
+    return matrix
 
 
 def control_shares(controls: int) -> Array:
@@ -63,7 +68,8 @@ class SmoothProblem:
         shares = np.linspace(0, 1, resolution.samples)
         depths = shares * path.length_m
         body_depths = np.outer(depths, np.arange(resolution.body_points) / resolution.body_points)
-        allowed = allowance(body_depths) if allowance else np.full_like(body_depths, np.inf)
+        allowed = np.full_like(body_depths, allowance(body_depths) if allowance else np.inf)
+        self._spline = spline_matrix(shares, resolution.controls)
         self._samples = Samples(
             depths / length_m,
             (path.at(depths) - path.line[0]) @ path.entry_rotation / length_m,
@@ -106,15 +112,16 @@ class SmoothProblem:
     def _linearize(self, controls: Array) -> tuple[Candidate, Array, Array]:
         samples = self._samples
         controls = _clipped(controls, samples.max_bend, samples.max_total_bend)
-        values = spline_values(controls, samples.spans, samples.basis)
+        values = self._spline @ controls
         band = np.zeros((controls.size, BAND_POINTS * controls.shape[1]))
         gradient = np.zeros(controls.size)
         try:
             linear = self._robot.linearize(values[:, :-3] * samples.radius_m)
         except ModelError:  # a step into shapes that the model cannot solve is just a bad step
-            return Candidate(np.inf, controls), band, gradient
-        cost = assemble(controls, values, *linear, samples, self._weights, band, gradient)
-        return Candidate(cost if np.isfinite(cost) else np.inf, controls), band, gradient
+            return Candidate(np.inf, np.inf, controls), band, gradient
+        cost, worst = assemble(controls, values, *linear, samples, self._weights, band, gradient)
+        cost = cost if np.isfinite(cost) else np.inf
+        return Candidate(cost, worst * samples.length_m, controls), band, gradient
 
 
 @njit(**COMPILED)

@@ -6,6 +6,8 @@ from scipy.spatial.transform import Rotation
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.robot.config import PoseConfig
 
+_AXES = tuple(np.eye(3))
+
 
 def make_poses(rotation: Array, position: Array) -> Array:
     poses = np.zeros((*rotation.shape[:-2], 4, 4))
@@ -33,11 +35,12 @@ def rotations_about_z(angle_rad: Array | float) -> Array:
 
 def frame_along(z_axis: Array, *x_hints: Array) -> Array:
     """A rotation with this z whose x leans towards the first hint that is not along z."""
-    z = z_axis / np.linalg.norm(z_axis)
-    for hint in (*x_hints, *np.eye(3)):
-        x = hint - (hint @ z) * z
-        if np.linalg.norm(x) > 1e-6 * np.linalg.norm(hint):
+    z = z_axis / np.sqrt(z_axis @ z_axis)
+    cross_z = np.array([[0, -z[2], z[1]], [z[2], 0, -z[0]], [-z[1], z[0], 0]])  # np.cross is slow
+    for hint in (*x_hints, *_AXES):
+        y = cross_z @ hint
+        if y @ y > 1e-12 * (hint @ hint):
             break
-    y = np.cross(z, x)
-    y /= np.linalg.norm(y)
-    return np.column_stack([np.cross(y, z), y, z])
+    x = y @ cross_z
+    x /= np.sqrt(x @ x)
+    return np.array([x, cross_z @ x, z]).T.copy()

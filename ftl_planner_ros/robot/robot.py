@@ -49,7 +49,9 @@ class Robot:
 
     def linearize(self, q: Array) -> tuple[Array, Array]:
         """The model's points and derivatives, checked for form: compiled code trusts it."""
-        points, derivatives = (np.ascontiguousarray(a, dtype=float) for a in self.model.linearize(q))
+        points, derivatives = (
+            np.ascontiguousarray(a, dtype=float) for a in self.model.linearize(q)
+        )
         size = (self.config.backbone_intervals + 1, 3)
         if points.shape != (len(q), *size) or derivatives.shape != (*q.shape, *size):
             raise ModelError(

@@ -1,0 +1,198 @@
+"""The public Python interface. It imports no ROS.
+
+What `__all__` lists keeps working in later releases, as does `ftl_planner_ros.errors`.
+"""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ftl_planner_ros.arm.backend import Backend, BuiltInBackend
+from ftl_planner_ros.arm.following import nearest_roll
+from ftl_planner_ros.arm.frames import resolve_frame, resolve_start
+from ftl_planner_ros.arm.machine import Machine
+from ftl_planner_ros.arm.plan import Plan
+from ftl_planner_ros.arm.solver import solve
+from ftl_planner_ros.arm.timing import TIP_TOLERANCE_M
+from ftl_planner_ros.arm.trajectory import Trajectory
+from ftl_planner_ros.errors import FTLError
+from ftl_planner_ros.files.plan_file import load_plan, save_plan
+from ftl_planner_ros.library.build import build_library
+from ftl_planner_ros.library.cache import default_library
+from ftl_planner_ros.library.importing import import_shapes
+from ftl_planner_ros.library.shape_library import ShapeLibrary
+from ftl_planner_ros.path_files.read import Centreline, read_centreline, read_path
+from ftl_planner_ros.planning.clearance import Clearance
+from ftl_planner_ros.planning.methods import Methods
+from ftl_planner_ros.planning.options import (
+    DEFAULT_SCALING,
+    DEFAULT_TIP_SPEED_M_S,
+    Options,
+    check_lumen,
+)
+from ftl_planner_ros.planning.path import check_waypoints, make_path
+from ftl_planner_ros.planning.stopwatch import Stopwatch
+from ftl_planner_ros.robot.config import DEFAULT_ROBOT
+from ftl_planner_ros.robot.model import ForwardModel, Shapes
+from ftl_planner_ros.robot.poses import transform
+from ftl_planner_ros.robot.robot import Robot
+
+__all__ = [
+    "Centreline",
+    "FTLError",
+    "ForwardModel",
+    "Plan",
+    "Planner",
+    "Robot",
+    "ShapeLibrary",
+    "Shapes",
+    "Trajectory",
+    "build_library",
+    "import_shapes",
+    "load_plan",
+    "read_centreline",
+    "read_path",
+    "save_plan",
+]
+
+_FRAME_WITHOUT_ARM = "world"
+
+
+class Planner:
+    """Plans for one robot with one library. Safe to call from several threads."""
+
+    def __init__(self, robot: Robot, library: ShapeLibrary | None = None) -> None:
+        """Without a library, the robot's default one is loaded, or built and cached."""
+        self.robot = robot
+        self.machine = Machine(robot) if robot.config.arm else None
+        self._backend: Backend | None = BuiltInBackend(self.machine) if self.machine else None
+        self.base_frame = self.machine.arm.base_link if self.machine else _FRAME_WITHOUT_ARM
+        self.use_library(default_library(robot) if library is None else library)
+
+    @classmethod
+    def from_config(
+        cls, robot: str | Path = DEFAULT_ROBOT, *, library: str | Path | None = None
+    ) -> "Planner":
+        """From a bundled robot's name or a robot file, and perhaps a library file."""
+        loaded = Robot.from_config(robot)
+        return cls(loaded, None if library is None else ShapeLibrary.load(library, loaded))
+
+    @property
+    def library(self) -> ShapeLibrary:
+        return self._methods.search.library
+
+    def use_library(self, library: ShapeLibrary) -> None:
+        """Switches libraries. A plan under way finishes with the old one."""
+        library.check_robot(self.robot, "The library")
+        self._methods = Methods(self.robot, library)
+
+    def warm_up(self) -> None:
+        """Compiles or loads every kernel, so that the first plan is as quick as later ones."""
+        turns = np.linspace(0, 0.5, 40)
+        arc = self.robot.length_m * np.column_stack([1 - np.cos(turns), 0 * turns, np.sin(turns)])
+        if self.machine:
+            home = self.machine.arm.base_poses(self.machine.arm.home[None])[0]
+            arc = transform(home, arc + np.array([0, 0, self.robot.length_m]))
+        # A scene may well forbid this path, but only after its kernels have run.
+        with suppress(FTLError):
+            self.plan(arc)
+        with suppress(FTLError):
+            self.plan(arc[::13])
+        with suppress(FTLError):
+            self.plan(arc[::19], "optimize")
+
+    def plan(
+        self,
+        waypoints: ArrayLike,
+        method: str = "smooth",
+        *,
+        frame: str | ArrayLike = "",
+        steps: int = 10,
+        spline: bool = False,
+        path_tolerance_m: float | None = None,
+        max_deviation_m: float | None = None,
+        lumen_radius_m: ArrayLike | None = None,
+        velocity_scaling: float = DEFAULT_SCALING,
+        acceleration_scaling: float = DEFAULT_SCALING,
+        max_tip_speed_m_s: float = DEFAULT_TIP_SPEED_M_S,
+        start_state: Mapping[str, float] | ArrayLike | None = None,
+    ) -> Plan:
+        """A plan for the whole path, or an FTLError that says why there is none.
+
+        Args:
+            waypoints: (n, 3) in metres, from the entry to the target.
+            method: "smooth", "linear", "clustered" or "optimize".
+            frame: The waypoints' frame: a name from the robot file, or a 4 x 4 transform into the
+                arm's base frame. Empty means the arm's base.
+            steps: Steps between waypoints, for up to 30 of them.
+            spline: Lead the tip along a spline, not along straight lines.
+            path_tolerance_m: How far the tip may leave a dense or splined path. By default, as
+                far as its noise or the spline needs, up to 1 % of the robot's length.
+            max_deviation_m: Refuse a plan whose body strays further from the path.
+            lumen_radius_m: One radius, or one for each waypoint, that the body must stay within.
+            velocity_scaling: Share of the joints' speed limits.
+            acceleration_scaling: Share of the joints' acceleration limits.
+            max_tip_speed_m_s: The tip's top speed.
+            start_state: Joint positions, by name or in order. The arm starts near them, and
+                `Plan.approach` leads from them.
+        """
+        stopwatch, robot, machine = Stopwatch(), self.robot, self.machine
+        options = Options(
+            method,
+            steps,
+            bool(spline),
+            path_tolerance_m,
+            max_deviation_m,
+            velocity_scaling,
+            acceleration_scaling,
+            max_tip_speed_m_s,
+        )
+        given = check_waypoints(waypoints)
+        arm_from_frame = resolve_frame(frame, self.base_frame, robot.config)
+        radii_m = None if lumen_radius_m is None else check_lumen(lumen_radius_m, len(given))
+        start = None if start_state is None or not machine else resolve_start(machine, start_state)
+        points = transform(arm_from_frame, given)
+        path = make_path(points, robot.length_m, steps, options.spline, path_tolerance_m)
+        path_deviation_m = path.deviation_m()
+        # The controller's curve may carry the body this much further than the plan does.
+        body_radius_m = robot.config.body_radius_m + (TIP_TOLERANCE_M if machine else 0.0)
+        clearance = Clearance(path, max_deviation_m, radii_m, body_radius_m)
+        stopwatch.lap("path")
+
+        roll_rad = 0.0
+        if machine:
+            joints = machine.arm.home if start is None else machine.split(start)[0]
+            roll_rad = nearest_roll(path.entry_rotation, machine.arm, joints)
+        first, deviation = clearance.enforce(self._methods.run(method, path, roll_rad, stopwatch))
+        stopwatch.lap("deviation")
+
+        motion, solution = first, None
+        if machine and self._backend:
+            check = cache(lambda other: deviation if other is first else clearance.check(other))
+            solution = solve(machine, self._backend, first, options, start, check, stopwatch)
+            motion, deviation = solution.motion, check(solution.motion)
+        postures = motion.at(path.step_depths, path.step_tips)
+        base = np.linalg.inv(arm_from_frame) @ postures.base
+        stopwatch.lap("interpolation")
+        return Plan(
+            robot_config=robot.config,
+            method=method,
+            waypoints=given,
+            arm_from_frame=arm_from_frame,
+            q=postures.q,
+            base=base,
+            backbones=transform(base, postures.points),
+            depths_m=path.step_depths,
+            deviations_m=deviation.worst_at(path.step_depths),
+            mean_deviation_m=deviation.mean_m,
+            worst_deviation_m=deviation.worst_m,
+            path_deviation_m=path_deviation_m,
+            stage_seconds=stopwatch.seconds,
+            trajectory=solution.timed.trajectory if solution else None,
+            step_times_s=solution.timed.times_at(path.step_depths) if solution else None,
+            approach=solution.approach if solution else None,
+        )

@@ -1,0 +1,118 @@
+"""`ftl plan`: a path file in, a plan file out. It needs no ROS."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ftl_planner_ros.cli.options import RobotOption, progress_bar, refuse_overwrite
+from ftl_planner_ros.errors import InvalidOptionError
+
+if TYPE_CHECKING:
+    from ftl_planner_ros.api import Centreline, Plan
+    from ftl_planner_ros.common import Array
+
+
+def plan(
+    path: Annotated[Path, typer.Argument(help="A path file: CSV, JSON, NPY, Slicer, VTK or ROS.")],
+    out: Annotated[Path, typer.Option("--out", "-o", help="The file to write.")] = Path("plan.npz"),
+    robot: RobotOption = "fr3_pcc",
+    library: Annotated[Path | None, typer.Option(help="By default, the robot's own.")] = None,
+    method: Annotated[str, typer.Option(help="smooth, linear, clustered or optimize.")] = "smooth",
+    units: Annotated[str | None, typer.Option(help="Of a file that states none.")] = None,
+    branch: Annotated[str | None, typer.Option(help="Which of several curves to take.")] = None,
+    reverse: Annotated[bool, typer.Option("--reverse", help="Enter at the last point.")] = False,
+    truncate: Annotated[
+        bool, typer.Option("--truncate", help="Plan as much as the robot can reach.")
+    ] = False,
+    transform: Annotated[
+        str | None,
+        typer.Option(help="Into the arm's frame: x,y,z,roll,pitch,yaw, or a file of a 4x4 matrix."),
+    ] = None,
+    place: Annotated[
+        bool, typer.Option("--place", help="Put the path where the arm can reach it.")
+    ] = False,
+    spline: Annotated[bool, typer.Option("--spline", help="Round the corners.")] = False,
+    path_tolerance: Annotated[
+        float | None, typer.Option(help="How far the tip may leave a dense or splined path, in m.")
+    ] = None,
+    lumen: Annotated[
+        str | None, typer.Option(help="The radius to stay within, in m, or 'file' for its radii.")
+    ] = None,
+    max_deviation: Annotated[
+        float | None, typer.Option(help="Refuse if the body strays further, in m.")
+    ] = None,
+    velocity_scaling: Annotated[float | None, typer.Option(help="Share of the limits.")] = None,
+    acceleration_scaling: Annotated[float | None, typer.Option(help="Share of the limits.")] = None,
+    max_tip_speed: Annotated[float | None, typer.Option(help="In m/s.")] = None,
+) -> None:
+    """Plan a path and save the plan."""
+    from ftl_planner_ros.api import Planner, Robot, ShapeLibrary, read_centreline, save_plan
+    from ftl_planner_ros.files.fitting import plan_to_fit
+    from ftl_planner_ros.files.transform_file import format_transform, read_transform
+    from ftl_planner_ros.library.cache import default_library
+
+    refuse_overwrite(out, path, robot, library, transform)
+    if place and transform:
+        raise InvalidOptionError("--place and --transform both say where the path is. Give one.")
+    centreline = read_centreline(path, units, branch=branch)
+    order = slice(None, None, -1 if reverse else 1)
+    radii_m = _lumen(lumen, centreline, order)
+    frame = None if place else read_transform(transform) if transform else centreline.frame_id
+    speeds = {
+        "velocity_scaling": velocity_scaling,
+        "acceleration_scaling": acceleration_scaling,
+        "max_tip_speed_m_s": max_tip_speed,
+    }
+    loaded = Robot.from_config(robot)
+    with progress_bar("Planning (the first run compiles, for about a minute)") as progress:
+        shapes = (
+            ShapeLibrary.load(library, loaded) if library else default_library(loaded, progress)
+        )
+        result = plan_to_fit(
+            Planner(loaded, shapes),
+            centreline.points_m[order],
+            radii_m,
+            frame,
+            truncate,
+            method=method,
+            spline=spline,
+            path_tolerance_m=path_tolerance,
+            max_deviation_m=max_deviation,
+            **{name: value for name, value in speeds.items() if value is not None},
+        )
+    save_plan(result, out)
+    _report_changes(result, centreline, order, radii_m is not None)
+    if place:
+        x, y, z = result.in_arm_frame(result.waypoints[:1])[0]
+        print(f"Placed with the entry at ({x:.3f}, {y:.3f}, {z:.3f}) m, as by")
+        print(f"  --transform={format_transform(result.arm_from_frame)}")
+    print(f"{result.summary()}\nWrote {out}")
+
+
+def _lumen(choice: str | None, centreline: "Centreline", order: slice) -> "Array | float | None":
+    if choice == "file":
+        if centreline.radii_m is None:
+            raise InvalidOptionError("The path file has no radii. Give --lumen a radius in metres.")
+        return centreline.radii_m[order]
+    try:
+        return None if choice is None else float(choice)
+    except ValueError as error:
+        raise InvalidOptionError(f"--lumen takes metres or 'file', not '{choice}'.") from error
+
+
+def _report_changes(result: "Plan", centreline: "Centreline", order: slice, checked: bool) -> None:
+    from ftl_planner_ros.planning.polyline import arc_lengths
+
+    kept_m, whole_m = (arc_lengths(p)[-1] for p in (result.waypoints, centreline.points_m))
+    if kept_m < whole_m * (1 - 1e-9):
+        print(f"Truncated to the first {1e3 * kept_m:.1f} of {1e3 * whole_m:.1f} mm.")
+    if centreline.radii_m is not None and not checked:
+        narrowest_mm = 1e3 * centreline.radii_m[order][: len(result.waypoints)].min()
+        print(
+            f"Warning: the file's lumen was not checked. Its radius narrows to {narrowest_mm:.1f} mm"
+            f" and the robot's is {1e3 * result.robot_config.body_radius_m:.1f} mm. "
+            "Add '--lumen file' to stay inside it.",
+            file=sys.stderr,
+        )

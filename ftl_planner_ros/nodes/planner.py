@@ -1,0 +1,154 @@
+"""The `planner` node: serves `plan_ftl` with the shapes that `shape_library` gives it."""
+
+import traceback
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+
+from ftl_planner_ros.api import Plan, Planner
+from ftl_planner_ros.errors import FTLError, InvalidOptionError, NotReadyError
+from ftl_planner_ros.library.build import build_library
+from ftl_planner_ros.library.shape_library import ShapeLibrary
+from ftl_planner_ros.msg import PlannedMotion
+from ftl_planner_ros.nodes import messages
+from ftl_planner_ros.nodes.library_client import LibraryClient
+from ftl_planner_ros.nodes.parameters import ROBOT, Parameter, declare, values
+from ftl_planner_ros.nodes.runtime import run
+from ftl_planner_ros.planning.options import DEFAULT_SCALING, DEFAULT_TIP_SPEED_M_S
+from ftl_planner_ros.planning.path import check_count
+from ftl_planner_ros.robot.config import LibraryConfig
+from ftl_planner_ros.robot.robot import Robot
+from ftl_planner_ros.srv import PlanFTL
+
+PARAMETERS = {
+    "robot": ROBOT,
+    "velocity_scaling": Parameter(
+        DEFAULT_SCALING, "For requests that give none.", (0.001, 1.0), read_only=False
+    ),
+    "acceleration_scaling": Parameter(
+        DEFAULT_SCALING, "For requests that give none.", (0.001, 1.0), read_only=False
+    ),
+    "max_tip_speed": Parameter(
+        DEFAULT_TIP_SPEED_M_S, "In m/s, for requests that give none.", (1e-4, 1.0), read_only=False
+    ),
+}
+_WAITING_REQUESTS = 256  # DDS drops the oldest beyond this, without a word
+
+
+class PlannerNode(Node):
+    def __init__(self) -> None:
+        super().__init__("planner")
+        robot = Robot.from_config(declare(self, PARAMETERS)["robot"])
+        # A few shapes are enough to compile every kernel while the real library is on its way.
+        few = build_library(robot, LibraryConfig(size=64, clarke_bound_m=robot.max_clarke_m / 10))
+        self._planner = Planner(robot, few)
+        self.get_logger().info("Warming up. The first start compiles, which takes about a minute.")
+        self._planner.warm_up()
+        self._problem: str | None = "No library has arrived. Start the shape_library node."
+        self._service = None
+        self._last_plan = self.create_publisher(PlannedMotion, "last_plan", messages.LATCHED)
+        self._reminder = self.create_timer(10.0, lambda: self.get_logger().warning(self._problem))
+        self._libraries = LibraryClient(self, self._use_library, self._refuse_library)
+
+    def _use_library(self, library: ShapeLibrary) -> None:
+        try:
+            library.check_robot(self._planner.robot, "The shape_library node's library")
+        except FTLError as error:
+            self._refuse_library(str(error))
+            return
+        self._planner.use_library(library)
+        self._problem = None
+        self._serve()
+        self.get_logger().info(f"Ready, with {len(library)} shapes.")
+
+    def _refuse_library(self, reason: str) -> None:
+        self.get_logger().error(reason)
+        if self._problem is not None:
+            self._problem = reason
+            self._serve()  # so that clients hear the reason, and do not wait for ever
+
+    def _serve(self) -> None:
+        self._reminder.cancel()
+        if self._service is None:
+            qos = QoSProfile(depth=_WAITING_REQUESTS)
+            self._service = self.create_service(PlanFTL, "plan_ftl", self._answer, qos_profile=qos)
+
+    def _answer(self, request: PlanFTL.Request, _: PlanFTL.Response) -> PlanFTL.Response:
+        try:
+            plan = self._plan(request)
+            response = self._describe(plan)
+            self._publish(plan, response)
+            return response
+        except FTLError as error:
+            code, message = getattr(PlanFTL.Response, error.code), str(error)
+            self.get_logger().warning(message)
+        except Exception as error:  # a fault in one plan must not end the service
+            code, message = PlanFTL.Response.INTERNAL_ERROR, f"The planner failed: {error!r}"
+            self.get_logger().error(traceback.format_exc())
+        return PlanFTL.Response(error_code=code, message=message)
+
+    def _plan(self, request: PlanFTL.Request) -> Plan:
+        if self._problem is not None:
+            raise NotReadyError(self._problem)
+        check_count(len(request.waypoints))
+        defaults = values(self, PARAMETERS)
+        return self._planner.plan(
+            messages.points_from_messages(request.waypoints),
+            request.method or "smooth",
+            frame=request.header.frame_id,
+            spline=request.spline,
+            path_tolerance_m=request.path_tolerance or None,
+            max_deviation_m=request.max_deviation or None,
+            lumen_radius_m=request.lumen_radius or None,
+            velocity_scaling=request.velocity_scaling or defaults["velocity_scaling"],
+            acceleration_scaling=request.acceleration_scaling or defaults["acceleration_scaling"],
+            max_tip_speed_m_s=request.max_tip_speed or defaults["max_tip_speed"],
+            start_state=_start_state(request),
+        )
+
+    def _describe(self, plan: Plan) -> PlanFTL.Response:
+        response = PlanFTL.Response(
+            message=plan.summary(),
+            base_poses=messages.poses_to_messages(plan.base),
+            clarke=messages.doubles(plan.q),
+            mean_deviation=plan.mean_deviation_m,
+            worst_deviation=plan.worst_deviation_m,
+            path_deviation=plan.path_deviation_m,
+            stage_names=list(plan.stage_seconds),
+            stage_seconds=list(plan.stage_seconds.values()),
+            library_checksum=self._planner.library.checksum,
+        )
+        for field in ("trajectory", "approach"):
+            if (trajectory := getattr(plan, field)) is not None:
+                message = messages.trajectory_to_message(trajectory, self._planner.base_frame)
+                setattr(response, field, message)
+        return response
+
+    def _publish(self, plan: Plan, response: PlanFTL.Response) -> None:
+        base = plan.arm_from_frame @ plan.base
+        motion = PlannedMotion(
+            tip_path=messages.points_to_messages(plan.in_arm_frame(plan.backbones[:, -1])),
+            base_poses=messages.poses_to_messages(base),
+            clarke=response.clarke,
+        )
+        if plan.step_times_s is not None:
+            motion.step_times = messages.doubles(plan.step_times_s)
+        motion.header.frame_id = self._planner.base_frame
+        motion.header.stamp = self.get_clock().now().to_msg()
+        self._last_plan.publish(motion)
+
+
+def _start_state(request: PlanFTL.Request) -> dict[str, float] | list[float] | None:
+    names, positions = request.start_state.name, request.start_state.position
+    if not names:
+        return list(positions) or None
+    if len(positions) != len(names) or len(set(names)) != len(names):
+        raise InvalidOptionError(
+            f"start_state has {len(positions)} positions for {len(set(names))} distinct names. "
+            "Give each joint once, with its position."
+        )
+    return dict(zip(names, positions, strict=True))
+
+
+def main() -> None:
+    run(PlannerNode)

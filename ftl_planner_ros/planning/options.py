@@ -1,0 +1,70 @@
+"""What a request may choose, with the defaults and the checks."""
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ftl_planner_ros.common import Array
+from ftl_planner_ros.errors import InvalidOptionError, UnknownMethodError, suggest
+
+METHODS = ("smooth", "linear", "clustered", "optimize")
+DEFAULT_SCALING = 0.3
+DEFAULT_TIP_SPEED_M_S = 0.02
+MAX_STEPS = 200
+
+
+@dataclass(frozen=True)
+class Options:
+    """`Planner.plan` describes each."""
+
+    method: str
+    steps: int
+    spline: bool
+    path_tolerance_m: float | None
+    max_deviation_m: float | None
+    velocity_scaling: float
+    acceleration_scaling: float
+    max_tip_speed_m_s: float
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            name = str(self.method)[:60]
+            raise UnknownMethodError(f"Unknown method '{name}'. {suggest(name, METHODS)}")
+        if not isinstance(self.steps, Integral) or not 1 <= self.steps <= MAX_STEPS:
+            raise InvalidOptionError(
+                f"steps is {self.steps!r}; give a whole number from 1 to {MAX_STEPS}."
+            )
+        _check_positive("velocity_scaling", self.velocity_scaling, 1)
+        _check_positive("acceleration_scaling", self.acceleration_scaling, 1)
+        _check_positive("max_tip_speed", self.max_tip_speed_m_s, 10)
+        if self.path_tolerance_m is not None:
+            _check_positive("path_tolerance", self.path_tolerance_m, 1e6)
+        if self.max_deviation_m is not None:
+            _check_positive("max_deviation", self.max_deviation_m, np.inf)
+
+
+def check_lumen(radius_m: ArrayLike, waypoint_count: int) -> Array:
+    """A radius for each waypoint, from one value or from that many."""
+    try:
+        radii_m = np.array(radius_m, dtype=float).reshape(-1)
+    except (TypeError, ValueError) as error:
+        raise InvalidOptionError(f"lumen_radius must be numbers ({error}).") from error
+    if len(radii_m) not in (1, waypoint_count):
+        raise InvalidOptionError(
+            f"lumen_radius has {len(radii_m)} values; give 1, or {waypoint_count}: one a waypoint."
+        )
+    usable = np.isfinite(radii_m) & (radii_m >= 0)
+    if not usable.all():
+        index = int(np.argmin(usable))
+        raise InvalidOptionError(
+            f"lumen_radius at waypoint {index} is {radii_m[index]}; give a finite radius in metres.",
+            waypoint=index,
+        )
+    return np.broadcast_to(radii_m, waypoint_count).copy()
+
+
+def _check_positive(name: str, value: object, most: float) -> None:
+    if not isinstance(value, Real) or not 0 < float(value) <= most:
+        raise InvalidOptionError(f"{name} is {value!r}; give a number above 0, up to {most:g}.")
