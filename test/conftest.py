@@ -3,13 +3,14 @@
 import os
 import socket
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
 from ftl_planner_ros.nodes.loopback import confine_to_loopback
 
-pytest.register_assert_rewrite("ros_harness")
+pytest.register_assert_rewrite("rig", "ros_harness")
 
 
 def _claim_domain(config):
@@ -33,3 +34,24 @@ def pytest_configure(config):
     config.add_cleanup(folder.cleanup)
     for name in ("XDG_CACHE_HOME", "XDG_STATE_HOME", "ROS_LOG_DIR"):
         os.environ[name] = str(Path(folder.name, name.lower()))
+
+
+@pytest.fixture(scope="module")
+def _shared_rig():
+    with ExitStack() as stack:
+        yield stack, []
+
+
+@pytest.fixture
+def rig(_shared_rig, request, tmp_path):
+    """The moving nodes, shared by a module's tests, each of which leaves the robot at home."""
+    from rig import simulated_rig
+
+    stack, running = _shared_rig
+    if not running:
+        running.append(stack.enter_context(simulated_rig(tmp_path)))
+    failed_before = request.session.testsfailed
+    yield running[0]
+    if request.session.testsfailed > failed_before:
+        print(running.pop().graph.output())
+        stack.close()

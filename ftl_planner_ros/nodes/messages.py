@@ -6,8 +6,10 @@ from collections.abc import Iterable
 import numpy as np
 from builtin_interfaces.msg import Duration, Time
 from geometry_msgs.msg import Point, Pose, Quaternion
+from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from scipy.spatial.transform import Rotation
+from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from ftl_planner_ros.arm.trajectory import Trajectory
@@ -27,6 +29,10 @@ def to_seconds(stamp: Time | Duration) -> float:
     return float(stamp.sec + 1e-9 * stamp.nanosec)
 
 
+def now_s(node: Node) -> float:
+    return float(1e-9 * node.get_clock().now().nanoseconds)
+
+
 def to_time(seconds: float) -> Time:
     whole, nanoseconds = divmod(round(seconds * 1e9), 10**9)
     return Time(sec=whole, nanosec=nanoseconds)
@@ -35,6 +41,16 @@ def to_time(seconds: float) -> Time:
 def to_duration(seconds: float) -> Duration:
     whole, nanoseconds = divmod(round(seconds * 1e9), 10**9)
     return Duration(sec=whole, nanosec=nanoseconds)
+
+
+def joint_state(
+    names: tuple[str, ...], stamp_s: float, positions: Array, velocities: Array | None = None
+) -> JointState:
+    message = JointState(name=names, position=doubles(positions))
+    message.header.stamp = to_time(stamp_s)
+    if velocities is not None:
+        message.velocity = doubles(velocities)
+    return message
 
 
 def trajectory_to_message(trajectory: Trajectory, frame_id: str = "") -> JointTrajectory:

@@ -1,9 +1,11 @@
 """A node declares its parameters once, in a table `PARAMETERS` of name to `Parameter`."""
 
 import math
+import os
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, TypeVar
 
 import rclpy.parameter
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
@@ -25,6 +27,13 @@ class Parameter:
 
 
 ROBOT = Parameter(DEFAULT_ROBOT, "A bundled robot's name, or a robot file.")
+STATE_DIR = Parameter(
+    "",
+    "The folder for what must outlive the node. "
+    "Empty means ftl_planner_ros/NAMESPACE under XDG_STATE_HOME or ~/.local/state.",
+)
+
+Settings = TypeVar("Settings")
 
 
 def declare(node: Node, table: Mapping[str, Parameter]) -> dict[str, Any]:
@@ -46,6 +55,19 @@ def values(node: Node, table: Mapping[str, Parameter]) -> dict[str, Any]:
     """The present values of a declared table."""
     found = {name: node.get_parameter_or(name).value for name in table}
     return {name: table[name].default if value is None else value for name, value in found.items()}
+
+
+def settings_from(kind: type[Settings], found: Mapping[str, Any]) -> Settings:
+    """A dataclass, filled with the values of the same names."""
+    return kind(**{field.name: found[field.name] for field in fields(kind)})  # type: ignore[arg-type]
+
+
+def state_folder(node: Node, state_dir: str) -> Path:
+    """The meaning of a STATE_DIR parameter."""
+    if state_dir:
+        return Path(state_dir).expanduser()
+    root = os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state"
+    return Path(root, "ftl_planner_ros", node.get_namespace().strip("/"))
 
 
 def _descriptor(parameter: Parameter) -> ParameterDescriptor:

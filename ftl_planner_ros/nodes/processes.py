@@ -25,17 +25,22 @@ _PR_SET_PDEATHSIG = 1
 _PATIENCE_S = 7.0
 
 
+def checked_namespace(namespace: str) -> str:
+    """In its absolute form."""
+    if not re.fullmatch(r"/?([A-Za-z_]\w*(/[A-Za-z_]\w*)*)?", namespace, re.ASCII):
+        raise InvalidOptionError(
+            f"'{namespace}' is no ROS namespace. Use letters, digits and underscores, "
+            "such as 'left' or 'lab/left'."
+        )
+    return "/" + namespace.lstrip("/")
+
+
 class NodeProcesses:
     """Nodes by name. They end with the `with` block, or with this process however it dies."""
 
     def __init__(self, namespace: str = "", output: IO | None = None, quiet: bool = False) -> None:
-        if not re.fullmatch(r"/?([A-Za-z_]\w*(/[A-Za-z_]\w*)*)?", namespace, re.ASCII):
-            raise InvalidOptionError(
-                f"'{namespace}' is no ROS namespace. Use letters, digits and underscores, "
-                "such as 'left' or 'lab/left'."
-            )
         self.processes: dict[str, subprocess.Popen] = {}
-        self._options = ["-r", f"__ns:=/{namespace.lstrip('/')}"]
+        self._options = ["-r", f"__ns:={checked_namespace(namespace)}"]
         self._options += ["--log-level", "warn"] if quiet else []
         self._output = output
         self._folder = tempfile.TemporaryDirectory(prefix="ftl-parameters-")

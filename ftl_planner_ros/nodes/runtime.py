@@ -16,7 +16,8 @@ from rclpy.signals import SignalHandlerOptions
 from ftl_planner_ros.errors import FTLError
 
 # Below the 5 s after which `ros2 launch` sends its next signal.
-WIND_DOWN_S = 4.5
+_WIND_DOWN_S = 4.5
+_LINGER_S = 0.3
 _URGENT_NICENESS = -10
 
 
@@ -54,8 +55,12 @@ def _spin(node: Node, threads: int) -> None:
         while not signals:
             executor.spin_once(timeout_sec=0.1)
         wind_down = getattr(node, "wind_down", lambda: True)
-        deadline = time.monotonic() + WIND_DOWN_S
+        deadline = time.monotonic() + _WIND_DOWN_S
         while not wind_down() and time.monotonic() < deadline:
+            executor.spin_once(timeout_sec=0.01)
+        # DDS drops what a client has not read by the time that its sender leaves.
+        deadline = time.monotonic() + _LINGER_S
+        while hasattr(node, "wind_down") and time.monotonic() < deadline:
             executor.spin_once(timeout_sec=0.01)
     finally:
         executor.shutdown(timeout_sec=1.0)

@@ -40,11 +40,14 @@ def hardware_nodes(robot: str, library: str, port: str) -> list[NodeSpec]:
     ]
 
 
-def simulation_nodes(robot: str, library: str, folder: Path) -> list[NodeSpec]:
+def simulation_nodes(
+    robot: str, library: str, folder: Path, patient: bool = True
+) -> list[NodeSpec]:
     """The hardware's nodes on simulated hardware; for a robot with no arm, the planning nodes.
 
     `folder` lives as long as the simulation. It takes the serial port and the nodes' records, so
-    that a simulation neither reads nor overwrites those of a real robot.
+    that a simulation neither reads nor overwrites those of a real robot. Simulated hardware
+    stalls whenever the computer is busy, so `patient` waits longer for it than for real hardware.
     """
     if load_config(robot).arm is None:
         return planning_nodes(robot, library)
@@ -53,6 +56,9 @@ def simulation_nodes(robot: str, library: str, folder: Path) -> list[NodeSpec]:
         "tendon_driver": {"state_dir": str(folder), "zero_on_start": True},
         "executor": {"state_dir": str(folder)},
     }
+    if patient:
+        changes["tendon_driver"]["reply_timeout_s"] = 0.08
+        changes["executor"] |= {"state_timeout_s": 0.5, "max_clock_offset_s": 0.1}
     return [
         NodeSpec("sim.sim_arm", {"robot": robot}),
         NodeSpec("sim.sim_servos", {"robot": robot, "port": port}),

@@ -1,0 +1,99 @@
+"""The execution benchmark: real nodes, with the hardware's timeouts, on simulated hardware."""
+
+import os
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ftl_planner_ros.api import read_path
+from ftl_planner_ros.arm.machine import Machine
+from ftl_planner_ros.bench.execution_probes import FAULTS, StopTimer, command_skews_s, sweep
+from ftl_planner_ros.bench.tip_error import measured_insertion
+from ftl_planner_ros.common import Array, share_path
+from ftl_planner_ros.nodes.client import Client, RequestError
+from ftl_planner_ros.nodes.simulation import Simulation, simulation
+from ftl_planner_ros.robot.config import DEFAULT_ROBOT
+
+_SWEEP_ROUNDS = 5
+_FAULT_REPEATS = 3
+# Nodes keep each result for a minute, so their memory first levels off.
+_WARM_SHARE = 0.4
+
+
+class Figure(NamedTuple):
+    name: str
+    value: float
+    unit: str
+    target: float | None = None  # the most that is allowed
+
+
+def benchmark_execution(runs: int) -> Iterator[Figure]:
+    """Each figure as soon as it is measured."""
+    machine, namespace = Machine.from_config(DEFAULT_ROBOT), f"bench_{os.getpid()}"
+    path = read_path(share_path("examples", "c_curve.csv"))
+    with simulation(DEFAULT_ROBOT, namespace=namespace, quiet=True, patient=False) as system:
+        client, outward = system.client, sweep(machine)
+        skews_s = command_skews_s(client, outward, _SWEEP_ROUNDS)
+        yield Figure("command skew, 99th percentile", 1e3 * np.percentile(skews_s, 99), "ms", 10)
+
+        done = threading.Event()
+        with ThreadPoolExecutor(1) as pool:
+            planning = pool.submit(_plan_until, done, namespace, path)
+            try:
+                skews_s = command_skews_s(client, outward, _SWEEP_ROUNDS)
+            finally:
+                done.set()
+        name = f"the same, during {planning.result()} plans"
+        yield Figure(name, 1e3 * np.percentile(skews_s, 99), "ms", 10)
+
+        timer = StopTimer(client)
+        for fault in FAULTS:
+            worst_s = max(timer.measure_s(outward, fault) for _ in range(_FAULT_REPEATS))
+            yield Figure(f"both stopped after: {fault}", 1e3 * worst_s, "ms", 100)
+
+        error = measured_insertion(client, machine, client.plan(path).trajectory, path)
+        client.retract()
+        yield Figure("tip from the path, worst", 1e3 * error.worst_m, "mm", 2)
+        yield Figure("tip from the path's end", 1e3 * error.end_m, "mm", 1)
+        yield from _endurance(system, path[0], runs)
+
+
+def _plan_until(done: threading.Event, namespace: str, path: Array) -> int:
+    count = 0
+    with Client(namespace) as client:
+        while not done.is_set():
+            client.plan(path)
+            count += 1
+    return count
+
+
+def _endurance(system: Simulation, entry: Array, runs: int) -> Iterator[Figure]:
+    """Each run plans, approaches, inserts and retracts on a new gentle curve, 20 mm long."""
+    generator, along = np.random.default_rng(0), np.linspace(0, 1, 5)[:, None]
+    failures, warm_run, warm_mb = 0, int(_WARM_SHARE * runs), {}
+    for run in range(runs):
+        if run == warm_run:
+            warm_mb = _memory_mb(system)
+        bend_m = np.r_[0, generator.uniform(-0.001, 0.001, 2)]
+        path = entry + along * [0.02, 0, 0] + along**2 * bend_m
+        try:
+            plan = system.client.plan(path, max_tip_speed=0.05)
+            system.client.execute(plan.trajectory, approach=True)
+        except RequestError:
+            failures += 1
+        system.client.retract()  # if this fails, so does the benchmark
+    yield Figure(f"failures in {runs} runs", failures, "", 0)
+    for name, megabytes in _memory_mb(system).items() if runs else ():
+        yield Figure(f"{name}: growth from run {warm_run} on", megabytes - warm_mb[name], "MB")
+
+
+def _memory_mb(system: Simulation) -> dict[str, float]:
+    page_mb = os.sysconf("SC_PAGE_SIZE") / 1e6
+    return {
+        name: page_mb * int(Path(f"/proc/{process.pid}/statm").read_text().split()[1])
+        for name, process in system.processes.processes.items()
+    }

@@ -1,0 +1,33 @@
+"""`ftl up`: every node on simulated hardware, until interrupted."""
+
+import sys
+import time
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+
+def up(
+    robot: Annotated[str, typer.Option(help="A bundled robot or a robot file.")] = "fr3_pcc",
+    library: Annotated[
+        str, typer.Option(help="A shape library file. By default the robot's own is built.")
+    ] = "",
+    namespace: Annotated[str, typer.Option(help="A ROS namespace for every node.")] = "",
+) -> None:
+    """Start every node on simulated hardware, on this computer alone, until Ctrl-C."""
+    from ftl_planner_ros.nodes.simulation import simulation
+
+    with suppress(KeyboardInterrupt), simulation(robot, library, namespace) as (nodes, client):
+        client.close()
+        print(f"Ready: {', '.join(nodes.processes)}. Ctrl-C ends them.", flush=True)
+        # The others stay when one ends, as they would on a real robot.
+        while nodes.processes:
+            time.sleep(0.2)
+            for name, process in list(nodes.processes.items()):
+                if process.poll() is not None:
+                    print(
+                        f"ftl: node '{name}' ended with code {process.returncode}.", file=sys.stderr
+                    )
+                    nodes.stop(name)
+        raise typer.Exit(1)

@@ -1,0 +1,97 @@
+"""What a trajectory must satisfy before anything moves."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ftl_planner_ros.arm.limits import JointLimits
+from ftl_planner_ros.arm.trajectory import Trajectory
+from ftl_planner_ros.common import Array
+from ftl_planner_ros.errors import InvalidOptionError, TimingError
+from ftl_planner_ros.execution.errors import ExecutionError
+
+MAX_POINTS = 20_000
+MAX_DURATION_S = 3600.0
+MIN_SPEED = 0.01
+_REST_SHARE = 1e-4  # of a joint's speed limit
+
+
+def check_names(names: Sequence[str], expected: Sequence[str]) -> None:
+    if sorted(names) == sorted(expected):
+        return
+    problems = {
+        "lacks": [name for name in expected if name not in names],
+        "has the unknown": [name for name in names if name not in expected],
+        "repeats": [name for name in expected if names.count(name) > 1],
+    }
+    found = " and ".join(f"{verb} {some[:20]}" for verb, some in problems.items() if some)
+    raise InvalidOptionError(f"The trajectory {found}. Name each joint once, in any order.")
+
+
+def check_times(times_s: Array) -> None:
+    if len(times_s) == 0:
+        raise InvalidOptionError("The trajectory has no points.")
+    if (late := np.flatnonzero(np.diff(times_s) <= 0)).size:
+        index = int(late[0]) + 1
+        raise InvalidOptionError(
+            f"Point {index} is at {times_s[index]:g} s, after one at {times_s[index - 1]:g} s. "
+            "Times must increase."
+        )
+
+
+def check_finite(names: Sequence[str], field: str, values: Array) -> None:
+    if (bad := np.argwhere(~np.isfinite(values))).size:
+        point, joint = bad[0]
+        raise InvalidOptionError(
+            f"Point {point} has {values[point, joint]} in the {field} of {names[joint]}. "
+            "Values must be finite."
+        )
+
+
+def check_point_count(count: int) -> None:
+    if not 2 <= count <= MAX_POINTS:
+        raise InvalidOptionError(f"The trajectory has {count} points; give 2 to {MAX_POINTS}.")
+
+
+def checked_speed(speed: float) -> float:
+    if speed != 0 and not MIN_SPEED <= speed <= 1:
+        raise InvalidOptionError(f"The speed is {speed:g}. Give {MIN_SPEED} to 1, or 0 for 1.")
+    return speed or 1.0
+
+
+def checked(trajectory: Trajectory, limits: JointLimits, speed: float = 1.0) -> Trajectory:
+    """The trajectory as it will run: in the machine's order, from time 0, and at `speed`."""
+    times_s = trajectory.times_s
+    check_point_count(len(times_s))
+    check_names(trajectory.joint_names, limits.names)
+    check_times(times_s)
+    if times_s[0] < 0 or times_s[-1] > MAX_DURATION_S:
+        raise InvalidOptionError(
+            f"Times run from {times_s[0]:g} to {times_s[-1]:g} s. "
+            f"Keep them within 0 to {MAX_DURATION_S:g} s."
+        )
+    trajectory = trajectory.select(limits.names)
+    for field in ("positions", "velocities", "accelerations"):
+        check_finite(limits.names, field, getattr(trajectory, field))
+    velocities = trajectory.velocities.copy()
+    for end, point in (("start", 0), ("end", -1)):
+        joint = int(np.argmax(np.abs(velocities[point]) / limits.speed))
+        if abs(velocities[point, joint]) > _REST_SHARE * limits.speed[joint]:
+            raise InvalidOptionError(
+                f"{limits.names[joint]} has the speed {velocities[point, joint]:.3g} at the {end}. "
+                "A trajectory starts and ends at rest."
+            )
+        velocities[point] = 0  # the arm's controller rejects an end speed of even 2e-7
+    trajectory = replace(trajectory, times_s=times_s - times_s[0], velocities=velocities)
+    trajectory = trajectory.stretched(1 / speed)
+    check_limits(trajectory, limits)
+    return trajectory
+
+
+def check_limits(trajectory: Trajectory, limits: JointLimits) -> None:
+    try:
+        with np.errstate(all="ignore"):  # huge values overflow, and are refused all the same
+            limits.check(trajectory)
+    except TimingError as error:
+        raise ExecutionError("LIMIT_EXCEEDED", str(error)) from error

@@ -1,0 +1,55 @@
+"""The arm's controller and the tendon driver, as the executor sees them."""
+
+from enum import Enum, auto
+from typing import NamedTuple, Protocol
+
+from ftl_planner_ros.arm.trajectory import Trajectory
+from ftl_planner_ros.common import Array
+
+
+class State(NamedTuple):
+    stamp_s: float
+    positions: Array
+    clock_offset_s: float  # this computer's clock less the sender's, with the shortest transit
+
+
+class GoalStatus(Enum):
+    SENT = auto()
+    REJECTED = auto()
+    ACTIVE = auto()
+    SUCCEEDED = auto()
+    ABORTED = auto()
+    OUT_OF_TOLERANCE = auto()
+    CANCELED = auto()
+
+
+class Order(NamedTuple):
+    """One half's share of a motion."""
+
+    trajectory: Trajectory
+    start_s: float
+    path_tolerance: Array
+    rest_tolerance: Array
+    settle_time_s: float
+
+
+class Half(Protocol):
+    """`status` and `detail` are of the latest order. No method waits."""
+
+    name: str
+    joint_names: tuple[str, ...]
+    fault_code: str
+    status: GoalStatus
+    detail: str
+
+    def state(self) -> State | None:
+        """The newest measurement."""
+
+    def obstacle(self) -> str:
+        """A known reason why it would not take an order; empty if there is none."""
+
+    def send(self, order: Order) -> None:
+        """Replaces any earlier order."""
+
+    def cancel(self) -> None:
+        """Makes it hold at once, also if it has yet to accept its order."""

@@ -1,0 +1,135 @@
+"""Whether the robot is inserted, and the motion that each kind of goal means from where it is."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ftl_planner_ros.arm.machine import Machine
+from ftl_planner_ros.arm.trajectory import Trajectory
+from ftl_planner_ros.common import Array
+from ftl_planner_ros.errors import FileError
+from ftl_planner_ros.execution.errors import ExecutionError
+from ftl_planner_ros.execution.record import Record
+from ftl_planner_ros.execution.retiming import Motion, join, since, standstill, until
+from ftl_planner_ros.execution.route import Route
+from ftl_planner_ros.execution.settings import ExecutionSettings, describe_excess
+
+OUTSIDE_DEPTH_M = 0.0005
+RESET_ADVICE = "Once the robot is out by other means, call executor/reset."
+
+
+class Insertion:
+    """In doubt the robot counts as inserted. Every change is on disk before the robot moves.
+
+    Each Motion that it returns has the route as its source.
+    """
+
+    def __init__(self, machine: Machine, settings: ExecutionSettings, file: Path) -> None:
+        self.machine = machine
+        self.settings = settings
+        self.record: Record | None = None
+        self.route: Route | None = None
+        self.depth_m = 0.0
+        self._file = file
+        self._stray = ""  # how far the robot was from the route when it was last looked for
+        if file.exists():
+            try:
+                self._keep(Record.load(file, machine.joint_names))
+            except (FileError, KeyError):
+                self._keep(self._unknown())
+
+    @property
+    def inserted(self) -> bool:
+        record = self.record
+        doubt = record is not None and (record.way_in_lost or not record.certain)
+        return doubt or self.depth_m > OUTSIDE_DEPTH_M
+
+    def locate(self, positions: Array) -> None:
+        """Looks for the resting robot on the route."""
+        record, route = self.record, self.route
+        if record is None or route is None or record.approaching:
+            return
+        place_s = route.nearest(positions, record.goal_start_s, record.place_s)
+        reach = self.settings.rejoin_factor * self.settings.path_tolerance(self.machine)
+        error = positions - record.route.sample(place_s)
+        self._stray = describe_excess(self.machine, error, reach, "the recorded way")
+        # A finished motion's end is known better than a measurement with a standing error tells.
+        at_place = abs(positions - record.route.sample(record.place_s))
+        unmoved = record.certain and all(at_place <= self.settings.rest_tolerance(self.machine))
+        if not self._stray and not unmoved:
+            self.update(place_s=place_s, certain=True)
+
+    def begin(self, trajectory: Trajectory, approaching: bool = False) -> Motion:
+        """Makes `trajectory` the goal: the route is now the way in up to here, then this."""
+        record = Record(trajectory, approaching=approaching)
+        if self.record is not None and self.inserted:
+            record = replace(record, way_in_lost=self.record.way_in_lost or bool(self._stray))
+            if not record.way_in_lost:
+                route = join(self._way_in(), trajectory, self.machine.limits)
+                start_s = route.duration_s - trajectory.duration_s
+                record = Record(route, goal_start_s=start_s, place_s=start_s)
+        record.save(self._file)
+        self._stray = ""
+        self._keep(record)
+        return Motion.whole(trajectory, record.goal_start_s)
+
+    def remainder(self) -> Motion:
+        """What is left of the latest goal."""
+        record = self.record
+        if record is None or record.finished:
+            raise ExecutionError("NOTHING_TO_RESUME", "No motion is unfinished. Send a trajectory.")
+        self._require_on_route()
+        return since(record.route, record.place_s, self.machine.limits)
+
+    def way_out(self) -> Trajectory:
+        if self.record is not None and self.record.way_in_lost:
+            raise ExecutionError(
+                "NOT_AT_START", f"The way in is unknown, so it cannot be retraced. {RESET_ADVICE}"
+            )
+        self._require_on_route()
+        return self._way_in().reversed()
+
+    def update(self, **changes: Any) -> None:
+        if self.record is not None:
+            record = replace(self.record, **changes)
+            self._keep(record)
+            record.save(self._file)
+
+    def finish(self) -> None:
+        """The goal's end was reached. If that is outside, there is nothing left to remember."""
+        if self.record is not None:
+            self.update(place_s=self.record.route.duration_s, certain=True, finished=True)
+        if not self.inserted:
+            self.reset()
+
+    def reset(self) -> None:
+        try:
+            self._file.unlink(missing_ok=True)
+        except OSError as error:
+            raise FileError(f"Cannot remove {self._file}: {error.strerror}.") from error
+        self.record, self.route, self.depth_m, self._stray = None, None, 0.0, ""
+
+    def _way_in(self) -> Trajectory:
+        assert self.record is not None and self.route is not None
+        place_s = self.route.first_visit(self.record.place_s)
+        return until(self.record.route, place_s, self.machine.limits).trajectory
+
+    def _require_on_route(self) -> None:
+        if self._stray:
+            raise ExecutionError(
+                "NOT_AT_START",
+                f"{self._stray} Check the tendons' zero, or raise rejoin_factor. {RESET_ADVICE}",
+            )
+
+    def _keep(self, record: Record) -> None:
+        if self.route is None or self.route.trajectory is not record.route:
+            self.route = Route(
+                self.machine, record.route, self.settings.path_tolerance(self.machine)
+            )
+        self.record = record
+        self.depth_m = self.route.depth_m(self.route.first_visit(record.place_s))
+
+    def _unknown(self) -> Record:
+        limits = self.machine.limits
+        point = standstill(limits.names, (limits.lower + limits.upper) / 2)
+        return Record(join(point, point, limits), finished=True, way_in_lost=True)

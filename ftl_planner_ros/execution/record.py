@@ -1,0 +1,41 @@
+"""What the executor knows of the present insertion. On disk, so that a restart knows it too."""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+from ftl_planner_ros.arm.trajectory import Trajectory
+from ftl_planner_ros.errors import FileError
+from ftl_planner_ros.formats.archive import read_archive, write_archive
+
+_KIND, _VERSION = "insertion record", 1
+_ARRAYS = ("times_s", "positions", "velocities", "accelerations")
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """`route` is the way in, followed from `goal_start_s` on by the latest goal's motion."""
+
+    route: Trajectory
+    goal_start_s: float = 0.0
+    place_s: float = 0.0  # where on the route the robot stands, or is expected to
+    certain: bool = True  # false from the start of a motion until the robot is seen at rest
+    approaching: bool = False  # it has yet to reach the route's start
+    finished: bool = False
+    way_in_lost: bool = False  # the route does not begin at the entry
+
+    def save(self, path: Path) -> None:
+        header = {name: getattr(self, name) for name in _FACTS}
+        header["joint_names"] = list(self.route.joint_names)
+        arrays = {name: getattr(self.route, name) for name in _ARRAYS}
+        write_archive(path, _KIND, _VERSION, header, arrays)
+
+    @classmethod
+    def load(cls, path: Path, joint_names: tuple[str, ...]) -> "Record":
+        header, arrays = read_archive(path, _KIND, _VERSION)
+        if header.get("joint_names") != list(joint_names):
+            raise FileError(f"{path} is the record of a robot with other joints.")
+        route = Trajectory(joint_names, *(arrays[name] for name in _ARRAYS))
+        return cls(route, **{name: header[name] for name in _FACTS})
+
+
+_FACTS = [field.name for field in fields(Record) if field.name != "route"]

@@ -1,0 +1,77 @@
+"""The way that the robot has come since it was last outside, and where on it the robot stands."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ftl_planner_ros.arm.machine import Machine
+from ftl_planner_ros.arm.trajectory import Trajectory
+from ftl_planner_ros.common import Array
+
+_DEPTH_SAMPLES = 300
+# In units of the path tolerance: the search's step, and the distance within which places tie.
+_STEP, _SAME_PLACE = 0.02, 0.1
+_MAX_SEARCH_SAMPLES = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """Places are times on `trajectory`. `scale` weighs the joints against each other."""
+
+    machine: Machine
+    trajectory: Trajectory
+    scale: Array
+
+    def depth_m(self, place_s: float) -> float:
+        """The tip's travel from the entry, less what it has moved back."""
+        return max(0.0, float(np.interp(place_s, *self.depths)))
+
+    def nearest(self, positions: Array, from_s: float, expected_s: float) -> float:
+        """The place from `from_s` on that is nearest to `positions`.
+
+        Where the route passes there more than once, it is the pass nearest to `expected_s`.
+        """
+        times_s = np.r_[from_s, self._search_times[self._search_times > from_s]]
+        distances = self._distances(times_s, positions)
+        padded = np.r_[np.inf, distances, np.inf]
+        dips = (distances <= padded[:-2]) & (distances <= padded[2:])
+        ties = np.flatnonzero(dips & (distances <= distances.min() + _SAME_PLACE))
+        best = ties[np.argmin(np.abs(times_s[ties] - expected_s))]
+        fine_s = np.linspace(
+            times_s[max(best - 1, 0)], times_s[min(best + 1, len(times_s) - 1)], 81
+        )
+        return float(fine_s[np.argmin(self._distances(fine_s, positions))])
+
+    def first_visit(self, place_s: float) -> float:
+        """When the route first came by here. What it did since is no part of the way in."""
+        return min(place_s, self.nearest(self.trajectory.sample(place_s), 0.0, 0.0))
+
+    @cached_property
+    def depths(self) -> tuple[Array, Array]:
+        """Places, and the depth at each. To be safe, sideways counts as inwards."""
+        times_s = self._even_times(_DEPTH_SAMPLES)
+        backbones = self.machine.backbones(self.trajectory.sample(times_s))
+        steps = np.diff(backbones[:, -1], axis=0)
+        headings = backbones[1:, -1] - backbones[1:, -2]
+        lengths_m = np.linalg.norm(steps, axis=1)
+        ahead_m = np.sum(steps * headings, axis=1) / np.linalg.norm(headings, axis=1)
+        backwards = ahead_m < -0.5 * lengths_m
+        return times_s, np.r_[0.0, np.cumsum(np.where(backwards, -lengths_m, lengths_m))]
+
+    @cached_property
+    def _arc(self) -> tuple[Array, Array]:
+        times_s = self.trajectory.subdivided_times(max(2, 2000 // len(self.trajectory.times_s)))
+        steps = np.diff(self.trajectory.sample(times_s), axis=0) / self.scale
+        return np.r_[0.0, np.cumsum(np.linalg.norm(steps, axis=1) + 1e-9)], times_s
+
+    @cached_property
+    def _search_times(self) -> Array:
+        return self._even_times(int(np.clip(self._arc[0][-1] / _STEP, 2, _MAX_SEARCH_SAMPLES)))
+
+    def _even_times(self, count: int) -> Array:
+        """Evenly spread by the joints' travel, so that a pause takes none of them."""
+        return np.interp(np.linspace(0, self._arc[0][-1], count), *self._arc)
+
+    def _distances(self, times_s: Array, positions: Array) -> Array:
+        return np.linalg.norm((self.trajectory.sample(times_s) - positions) / self.scale, axis=1)

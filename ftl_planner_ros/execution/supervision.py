@@ -1,0 +1,139 @@
+"""One motion on both halves: starting it in step, watching it, and ending it."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ftl_planner_ros.common import Array
+from ftl_planner_ros.execution.errors import ExecutionError
+from ftl_planner_ros.execution.half import GoalStatus
+from ftl_planner_ros.execution.halves import Halves
+from ftl_planner_ros.execution.retiming import Motion, slowed, tail
+from ftl_planner_ros.execution.settings import describe_excess, describe_tip_excess, tip_distance_m
+
+_DELAY_PER_POINT_S = 4e-4  # for making, sending and reading the two goals
+_START_ATTEMPTS = 3
+_ANSWER_WAIT_S = 1.0
+_TIP_PERIOD_S = 0.025
+
+
+class Supervision:
+    """`run` ends in silence once both halves have arrived. For any other end it raises."""
+
+    def __init__(
+        self, halves: Halves, motion: Motion, canceled: Callable[[], bool], watch_tip: bool
+    ) -> None:
+        self.motion = motion
+        self.slowing = False
+        self.tip_error_m = 0.0
+        self.time_s = 0.0  # on `motion`
+        self._halves, self._machine, self._settings = halves, halves.machine, halves.settings
+        self._canceled = canceled
+        self._watch_tip = watch_tip
+        self._start_s = self._accepted_s = self._tip_checked_s = 0.0
+
+    @property
+    def source_s(self) -> float:
+        return self.motion.source_at(self.time_s)
+
+    def run(self) -> Iterator[None]:
+        """The caller makes both halves hold after an exception."""
+        yield from self._start()
+        halves, answer_by_s, doubted = self._halves, np.inf, False
+        while len(halves.having(GoalStatus.SUCCEEDED)) < len(halves.each):
+            now_s = halves.now()
+            self.time_s = now_s - self._start_s
+            self._check_goals(now_s, answer_by_s)
+            fault = self._state_fault(now_s)
+            # One more tick lets through the states that a pause of the whole computer held up.
+            if fault and doubted:
+                raise fault
+            doubted = fault is not None
+            if self._canceled() and answer_by_s == np.inf:
+                self._slow_down()
+                answer_by_s = halves.now() + _ANSWER_WAIT_S
+            yield
+        self.time_s = self.motion.trajectory.duration_s
+        if self.slowing:
+            raise ExecutionError("CANCELED", "Slowed to rest on the path.")
+
+    def _start(self) -> Iterator[None]:
+        """The halves stand at the first point until the start: a cancel until then is free."""
+        halves, trajectory = self._halves, self.motion.trajectory
+        delay_s = self._settings.start_delay_s + _DELAY_PER_POINT_S * len(trajectory.times_s)
+        for _ in range(_START_ATTEMPTS):
+            self._start_s = halves.now() + delay_s
+            halves.send(trajectory, self._start_s)
+            while halves.having(GoalStatus.SENT) and halves.now() < self._start_s - delay_s / 3:
+                yield
+            for half in halves.having(GoalStatus.REJECTED):
+                reason = half.obstacle() or "Its log says why."
+                raise ExecutionError("REJECTED", f"The {half.name} rejected its goal. {reason}")
+            if self._canceled():
+                raise ExecutionError("CANCELED", "Stopped before the start.")
+            if not (late := halves.having(GoalStatus.SENT)):
+                self._accepted_s = halves.now()
+                return
+            if (yield from halves.hold()):
+                break
+            delay_s *= 3
+        raise ExecutionError(
+            "REJECTED", f"The {late[0].name} did not accept its goal in time. Check that it runs."
+        )
+
+    def _slow_down(self) -> None:
+        """The new goals keep the start time, and equal the old ones for a while yet.
+
+        So it does not matter when in that while each half changes over.
+        """
+        trajectory = self.motion.trajectory
+        begin_s = max(self.time_s + self._settings.start_delay_s, 0.0)
+        stop = slowed(trajectory, begin_s, self._machine.limits)
+        if stop is not None:
+            self._halves.send(tail(stop.trajectory, self.time_s - 0.1), self._start_s)
+            source_s = np.interp(stop.source_s, trajectory.times_s, self.motion.source_s)
+            self.motion, self.slowing = Motion(stop.trajectory, source_s), True
+
+    def _check_goals(self, now_s: float, answer_by_s: float) -> None:
+        end_s = self._start_s + self.motion.trajectory.duration_s + self._settings.settle_time_s
+        for half in self._halves.each:
+            code = half.fault_code
+            match half.status:
+                case GoalStatus.OUT_OF_TOLERANCE:
+                    code, event = "TRACKING_ERROR", f"fell behind: {half.detail}"
+                case GoalStatus.ABORTED:
+                    event = f"aborted: {half.detail}"
+                case GoalStatus.CANCELED:
+                    event = "had its goal canceled by another program."
+                case GoalStatus.REJECTED:
+                    event = "rejected the slow-down."
+                case GoalStatus.SENT if now_s > answer_by_s:
+                    event = "did not accept the slow-down in time."
+                case GoalStatus.ACTIVE if now_s > end_s + _ANSWER_WAIT_S:
+                    event = "never reported its arrival."
+                case _:
+                    continue
+            raise ExecutionError(code, f"The {half.name} {event}")
+
+    def _state_fault(self, now_s: float) -> ExecutionError | None:
+        for half in self._halves.each:
+            state = half.state()
+            silence_s = now_s - max(state.stamp_s if state else 0.0, self._accepted_s)
+            if silence_s > self._settings.state_timeout_s:
+                message = f"No joint states came from the {half.name} for {1e3 * silence_s:.0f} ms."
+                return ExecutionError("STATE_LOST", message)
+        excess = self._tracking_excess(now_s, *self._halves.measure())
+        return ExecutionError("TRACKING_ERROR", excess) if excess else None
+
+    def _tracking_excess(self, now_s: float, positions: Array, stamps_s: Array) -> str:
+        # Each half is compared with the command at the time of its own measurement.
+        commanded = self.motion.trajectory.sample(stamps_s - self._start_s)
+        error = positions - np.diagonal(commanded)
+        tolerance = self._settings.path_tolerance(self._machine)
+        tip_tolerance_m = self._settings.tip_tolerance_m if self._watch_tip else np.inf
+        if now_s - self._tip_checked_s >= _TIP_PERIOD_S or self.tip_error_m > tip_tolerance_m:
+            self._tip_checked_s = now_s
+            self.tip_error_m = tip_distance_m(self._machine, commanded[0], commanded[0] + error)
+        return describe_excess(self._machine, error, tolerance, "its command") or (
+            describe_tip_excess(self.tip_error_m, tip_tolerance_m, "its command")
+        )

@@ -1,0 +1,199 @@
+"""Plan and execute from Python, without the service and action plumbing."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, Self
+
+import numpy as np
+import rclpy
+from action_msgs.msg import GoalStatus
+from numpy.typing import ArrayLike
+from rclpy.action import ActionClient
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+from trajectory_msgs.msg import JointTrajectory
+
+from ftl_planner_ros.action import ExecuteFTL
+from ftl_planner_ros.errors import FTLError, InvalidOptionError, NotReadyError, suggest
+from ftl_planner_ros.msg import ExecutorStatus
+from ftl_planner_ros.nodes.messages import LATCHED, points_to_messages
+from ftl_planner_ros.nodes.processes import checked_namespace
+from ftl_planner_ros.srv import PlanFTL
+
+__all__ = ["Client", "RequestError"]
+
+OnFeedback = Callable[[ExecuteFTL.Feedback], object]
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+class RequestError(FTLError):
+    """A node's refusal or fault. `error_code` is its result code, and `code` that code's name."""
+
+    def __init__(self, answer: Any) -> None:
+        super().__init__(answer.message)
+        self.error_code: int = answer.error_code
+        names = (name for name in dir(answer) if name.isupper())
+        self.code = next((n for n in names if getattr(answer, n) == self.error_code), self.code)
+
+
+class Client:
+    """Every call blocks, and raises an FTLError unless it succeeds. For one thread, but `cancel`.
+
+    It has a ROS context of its own, so it works inside and outside other ROS programs.
+    `timeout_s` bounds each wait for a node or a plan, but not a motion.
+    """
+
+    def __init__(self, namespace: str = "", timeout_s: float = 30.0) -> None:
+        namespace = checked_namespace(namespace)
+        self._timeout_s = timeout_s
+        self._context = rclpy.Context()
+        rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
+        self.node = rclpy.create_node("ftl_client", namespace=namespace, context=self._context)
+        self._executor = SingleThreadedExecutor(context=self._context)
+        self._executor.add_node(self.node)
+        self._planner = self.node.create_client(PlanFTL, "plan_ftl")
+        self._mover = ActionClient(self.node, ExecuteFTL, "execute_ftl")
+        self._status: ExecutorStatus | None = None
+        self._cancel = threading.Event()
+        self.node.create_subscription(ExecutorStatus, "executor/status", self._on_status, LATCHED)
+
+    def close(self) -> None:
+        if not self._context.ok():
+            return
+        self._executor.shutdown()
+        self._mover.destroy()
+        self.node.destroy_node()
+        self._context.try_shutdown()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self.close()
+
+    def plan(self, waypoints: ArrayLike, frame_id: str = "", **options: Any) -> PlanFTL.Response:
+        """For (n, 3) waypoints in metres. `options` are further fields of PlanFTL's request."""
+        points = np.asarray(waypoints, dtype=float)
+        if points.ndim != 2 or points.shape[1] != 3:
+            raise InvalidOptionError(f"Waypoints must have the shape (n, 3), not {points.shape}.")
+        request = PlanFTL.Request(waypoints=points_to_messages(points))
+        request.header.frame_id = frame_id
+        kinds = request.get_fields_and_field_types()
+        for name, value in options.items():
+            if name not in kinds:
+                raise InvalidOptionError(f"Unknown option '{name}'. {suggest(name, kinds)}")
+            # rclpy aborts the process on an int in a float's place.
+            setattr(request, name, float(value) if kinds[name] == "double" else value)
+        self._wait(self._planner.service_is_ready, f"Nothing serves {self._planner.service_name}.")
+        answer = self._planner.call_async(request)
+        self._wait(answer.done, "The planner did not answer.")
+        return _successful(answer.result())
+
+    def execute(
+        self,
+        trajectory: JointTrajectory,
+        *,
+        approach: bool = False,
+        speed: float = 1.0,
+        on_feedback: OnFeedback | None = None,
+    ) -> ExecuteFTL.Result:
+        """Ctrl-C, or an exception in `on_feedback`, first slows the robot to rest."""
+        goal = ExecuteFTL.Goal(trajectory=trajectory, approach=bool(approach), speed=float(speed))
+        return self._move(goal, on_feedback)
+
+    def resume(
+        self, *, speed: float = 1.0, on_feedback: OnFeedback | None = None
+    ) -> ExecuteFTL.Result:
+        """Finishes the motion that was stopped."""
+        goal = ExecuteFTL.Goal(command=ExecuteFTL.Goal.RESUME, speed=float(speed))
+        return self._move(goal, on_feedback)
+
+    def retract(
+        self, *, speed: float = 1.0, on_feedback: OnFeedback | None = None
+    ) -> ExecuteFTL.Result:
+        """Leaves along the way in."""
+        goal = ExecuteFTL.Goal(command=ExecuteFTL.Goal.RETRACT, speed=float(speed))
+        return self._move(goal, on_feedback)
+
+    def cancel(self) -> None:
+        """From `on_feedback` or another thread: the running call slows down and raises CANCELED."""
+        self._cancel.set()
+
+    def status(self) -> ExecutorStatus:
+        """The executor's latest status, also when it is not ready."""
+        settled = time.monotonic() + 0.05  # for a status that is on its way
+        self._wait(
+            lambda: self._status is not None and time.monotonic() > settled,
+            f"No executor answers in the namespace {self.node.get_namespace()}.",
+        )
+        return self._status
+
+    def _on_status(self, status: ExecutorStatus) -> None:
+        self._status = status
+
+    def _wait(self, condition: Callable[[], object], failure: str) -> None:
+        deadline = time.monotonic() + self._timeout_s
+        while not condition():
+            if time.monotonic() > deadline:
+                raise NotReadyError(f"{failure} Check the nodes, the namespace and ROS_DOMAIN_ID.")
+            self._executor.spin_once(timeout_sec=0.02)
+
+    def _move(self, goal: ExecuteFTL.Goal, on_feedback: OnFeedback | None) -> ExecuteFTL.Result:
+        self._cancel.clear()
+        self._wait(self._mover.server_is_ready, "Nothing serves execute_ftl.")
+        errors: list[BaseException] = []
+
+        def interrupt(error: BaseException) -> None:
+            errors.append(error)
+            self.cancel()
+
+        def relay(message: Any) -> None:
+            try:
+                if on_feedback is not None and not errors:
+                    on_feedback(message.feedback)
+            except Exception as error:
+                interrupt(error)
+
+        with _deferred_interrupt(lambda: interrupt(KeyboardInterrupt())):
+            answer = self._see_through(self._mover.send_goal_async(goal, relay))
+        if errors:
+            raise errors[0]
+        if answer.status == GoalStatus.STATUS_UNKNOWN:
+            raise NotReadyError("The executor has forgotten the goal. Check its status.")
+        return _successful(answer.result)
+
+    def _see_through(self, acceptance: Any) -> Any:
+        self._wait(acceptance.done, "The executor did not take the goal.")
+        handle = acceptance.result()
+        answer, canceled = handle.get_result_async(), False
+        while not answer.done():
+            if self._cancel.is_set() and not canceled:
+                handle.cancel_goal_async()
+                canceled = True
+            if not self._mover.server_is_ready():
+                raise NotReadyError("The executor has gone. Both halves finish the motion in step.")
+            self._executor.spin_once(timeout_sec=0.02)
+        return answer.result()
+
+
+@contextmanager
+def _deferred_interrupt(note: Callable[[], None]) -> Iterator[None]:
+    """A KeyboardInterrupt inside rclpy would break the wait for the robot to stop."""
+    main = threading.current_thread() is threading.main_thread()
+    ours = [n for n in _STOP_SIGNALS if main and signal.getsignal(n) is signal.default_int_handler]
+    for number in ours:
+        signal.signal(number, lambda *_: note())
+    try:
+        yield
+    finally:
+        for number in ours:
+            signal.signal(number, signal.default_int_handler)
+
+
+def _successful(answer: Any) -> Any:
+    if answer.error_code:
+        raise RequestError(answer)
+    return answer

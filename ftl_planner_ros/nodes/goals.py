@@ -1,0 +1,62 @@
+"""An action server whose goals are ended by a timer, so that its node needs no second thread."""
+
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.action import ActionServer, CancelResponse, GoalResponse
+from rclpy.action.server import ServerGoalHandle
+from rclpy.node import Node
+from rclpy.task import Future
+
+_RESULT_KEPT_S = 60
+
+
+class Goal:
+    def __init__(self, handle: ServerGoalHandle) -> None:
+        self.handle = handle
+        self.outcome = Future()
+
+    def end(self, result: Any, *, succeeded: bool = False, canceled: bool = False) -> None:
+        self.outcome.set_result((result, succeeded, canceled))
+
+
+class GoalServer:
+    """Calls `start` with each goal that `accepts` lets in. Every cancel request is accepted."""
+
+    def __init__(
+        self,
+        node: Node,
+        action_type: type,
+        name: str,
+        start: Callable[[Goal], None],
+        accepts: Callable[[Any], bool] = lambda _request: True,
+    ) -> None:
+        self.open_goals = 0
+        self._start = start
+        self._server = ActionServer(
+            node,
+            action_type,
+            name,
+            self._execute,
+            goal_callback=lambda goal: (
+                GoalResponse.ACCEPT if accepts(goal) else GoalResponse.REJECT
+            ),
+            cancel_callback=lambda _handle: CancelResponse.ACCEPT,
+            result_timeout=_RESULT_KEPT_S,
+        )
+
+    async def _execute(self, handle: ServerGoalHandle) -> Any:
+        goal = Goal(handle)
+        self.open_goals += 1
+        self._start(goal)
+        # rclpy keeps a request for as long as its result, and the points are nearly all of it.
+        handle.request.trajectory.points = []
+        result, succeeded, canceled = await goal.outcome
+        self.open_goals -= 1
+        if succeeded:
+            handle.succeed()
+        elif canceled and handle.is_cancel_requested:
+            handle.canceled()
+        else:
+            handle.abort()
+        return result

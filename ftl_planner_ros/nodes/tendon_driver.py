@@ -1,0 +1,233 @@
+"""A lifecycle node that makes the tendons' servos follow a trajectory."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+from rclpy.task import Future
+from sensor_msgs.msg import JointState
+from std_srvs.srv import Trigger
+
+from ftl_planner_ros.errors import FTLError, NotReadyError
+from ftl_planner_ros.execution.following import Following
+from ftl_planner_ros.nodes import parameters
+from ftl_planner_ros.nodes.messages import joint_state, now_s
+from ftl_planner_ros.nodes.parameters import ROBOT, STATE_DIR, Parameter
+from ftl_planner_ros.nodes.runtime import run
+from ftl_planner_ros.nodes.tendon_diagnostics import TendonDiagnostics
+from ftl_planner_ros.nodes.trajectory_server import TrajectoryServer
+from ftl_planner_ros.robot.config import load_config
+from ftl_planner_ros.servos import defaults
+from ftl_planner_ros.servos.bringup import timing_warnings
+from ftl_planner_ros.servos.drive import TendonDrive
+from ftl_planner_ros.servos.goal_checks import check_goal, default_tolerances
+from ftl_planner_ros.servos.settings import DriveSettings, complete
+from ftl_planner_ros.servos.slack import take_up_slack
+
+PARAMETERS = {
+    "robot": ROBOT,
+    "state_dir": STATE_DIR,
+    "port": Parameter(defaults.PORT, "The servo bus's serial device."),
+    "baud_rate": Parameter(defaults.BAUD_RATE, "As set in the servos.", (9600, 4_000_000)),
+    "ids": Parameter([], "The servo of each tendon. Empty means 1, 2, 3 and so on."),
+    "directions": Parameter([], "For each tendon, 1 if rising ticks pull, or -1. Empty means 1."),
+    "spool_radius_m": Parameter(
+        defaults.SPOOL_RADIUS_M, "To the middle of the tendon.", (0.001, 0.1)
+    ),
+    "rate_hz": Parameter(defaults.RATE_HZ, "Of goals and joint states.", (20.0, 500.0)),
+    "watchdog_s": Parameter(
+        0.5, "The silence after which the servos stop by themselves.", (0.1, 2.5)
+    ),
+    "reply_timeout_s": Parameter(
+        0.02, "The wait for a reply. Three failed reads in a row are a fault.", (0.002, 0.5)
+    ),
+    "max_load": Parameter(0.5, "The share of the stall torque that is a fault.", (0.01, 1.0)),
+    "max_temperature_c": Parameter(65, "The temperature above which it is a fault.", (30, 80)),
+    "slack_load": Parameter(0.04, "The load to which take_up_slack winds.", (0.005, 0.3), False),
+    "max_slack_m": Parameter(0.01, "The most that take_up_slack winds in.", (0.0001, 0.05), False),
+    "autostart": Parameter(True, "Configure and activate as soon as the servos answer."),
+    "zero_on_start": Parameter(False, "For simulation: zero the tendons if they never were."),
+}
+
+_RETRY_S = 0.5
+_INACTIVE = "The tendon driver is not active. Configure and activate it."
+
+
+class TendonDriver(LifecycleNode):
+    """Configuring opens the port. Activating turns torque on, and only `release` turns it off."""
+
+    def __init__(self) -> None:
+        super().__init__("tendon_driver")
+        self._found = found = parameters.declare(self, PARAMETERS)
+        settings = parameters.settings_from(
+            DriveSettings, complete(found, load_config(found["robot"]))
+        )
+        self._zero_file = parameters.state_folder(self, found["state_dir"]) / "tendon_zero.yaml"
+        self._drive = TendonDrive(settings, self._zero_file)
+        self._period_s = 1 / found["rate_hz"]
+        self._inactive = _INACTIVE  # the reason, or empty while active
+        self._winding: tuple[Iterator[None], Future] | None = None
+        self._states = self.create_publisher(JointState, "~/joint_states", 1)
+        self._diagnostics = TendonDiagnostics(self, self._drive)
+        self._server = TrajectoryServer(
+            self,
+            "~",
+            settings.names,
+            default_tolerances(settings),
+            lambda: (self._drive.goal_m, self._drive.velocities_m_s),
+            self._vet,
+        )
+        services = {
+            "zero": self._drive.zero_here,
+            "restore_zero": self._drive.restore_zero,
+            "clear_fault": self._drive.clear_fault,
+            "take_up_slack": self._start_winding,
+            "hold": self._drive.hold,
+            "release": self._drive.release,
+        }
+        # Reentrant, so that the loop runs on while take_up_slack waits. There is still one thread.
+        group = ReentrantCallbackGroup()
+        for name, action in services.items():
+            self.create_service(
+                Trigger, f"~/{name}", self._service(name, action), callback_group=group
+            )
+        self.create_timer(self._period_s, self._cycle)
+        self._starter = self.create_timer(_RETRY_S, self._autostart, autostart=found["autostart"])
+
+    def on_configure(self, _state: LifecycleState) -> TransitionCallbackReturn:
+        return self._transition(self._connect)
+
+    def on_activate(self, _state: LifecycleState) -> TransitionCallbackReturn:
+        outcome = self._transition(self._activate)
+        if outcome == TransitionCallbackReturn.SUCCESS:
+            self._inactive = ""
+            self._starter.cancel()
+        return outcome
+
+    def on_deactivate(self, _state: LifecycleState) -> TransitionCallbackReturn:
+        self._inactive = _INACTIVE
+        self._interrupt("The tendon driver was deactivated.")
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_cleanup(self, _state: LifecycleState) -> TransitionCallbackReturn:
+        self._drive.disconnect()
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._starter.cancel()
+        self.on_deactivate(state)
+        return self.on_cleanup(state)
+
+    def wind_down(self) -> bool:
+        self._starter.cancel()
+        self._inactive = "The tendon driver was told to exit."
+        self._interrupt(self._inactive)
+        return self._server.idle
+
+    def _autostart(self) -> None:
+        if self._state_machine.current_state[1] == "unconfigured":
+            self.trigger_configure()
+        if self._state_machine.current_state[1] == "inactive":
+            self.trigger_activate()
+
+    def _connect(self) -> None:
+        self._drive.connect()
+        settings, rate_hz = self._drive.settings, self._found["rate_hz"]
+        for text in timing_warnings(settings.port, settings.baud_rate, len(settings.ids), rate_hz):
+            self.get_logger().warning(text)
+
+    def _activate(self) -> None:
+        self._drive.activate()
+        if self._found["zero_on_start"] and not self._zero_file.exists():
+            self._drive.zero_here()
+
+    def _transition(self, action: Callable[[], None]) -> TransitionCallbackReturn:
+        try:
+            action()
+        except FTLError as error:
+            self._inactive = f"The tendon driver cannot start. {error}"
+            return TransitionCallbackReturn.FAILURE
+        self._inactive = _INACTIVE
+        return TransitionCallbackReturn.SUCCESS
+
+    @property
+    def _obstacle(self) -> str:
+        winding = "The tendons are taking up slack." if self._winding else ""
+        return self._inactive or winding or self._drive.obstacle
+
+    def _vet(self, following: Following) -> None:
+        if self._obstacle:
+            raise NotReadyError(self._obstacle)
+        time_s, active = now_s(self), self._server.following
+        goal_m = active.setpoint(time_s) if active else self._drive.goal_m
+        check_goal(following, time_s, goal_m, self._drive.settings)
+
+    def _cycle(self) -> None:
+        if not self._inactive:
+            time_s = now_s(self)
+            self._move(time_s)
+            if (pulls_m := self._drive.pulls_m) is not None:
+                speeds = self._drive.velocities_m_s
+                self._states.publish(
+                    joint_state(self._drive.settings.names, time_s, pulls_m, speeds)
+                )
+                if not self._drive.fault and self._server.update(time_s, pulls_m, speeds):
+                    self._drive.freeze()
+        if self._server.following and self._obstacle:
+            self._server.abort(self._obstacle)
+        self._diagnostics.note_cycle(self._obstacle)
+
+    def _move(self, time_s: float) -> None:
+        if self._winding is not None:
+            try:
+                next(self._winding[0])
+            except (StopIteration, FTLError) as end:
+                self._end_winding(str(end))
+            return
+        if self._server.take_cancel():
+            self._drive.freeze()
+        following = self._server.following
+        # A goal stands for a whole cycle, so it is the one for the middle of that cycle.
+        self._drive.step(following.setpoint(time_s + self._period_s / 2) if following else None)
+
+    def _service(self, name: str, action: Callable[[], Future | None]) -> Callable[..., Any]:
+        async def serve(_request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+            try:
+                if name in ("hold", "release"):
+                    self._interrupt(f"The service '{name}' was called.")
+                elif self._server.following or self._winding:
+                    raise NotReadyError("The tendons are moving. Wait, or call hold.")
+                if self._inactive and name != "release":
+                    raise NotReadyError(self._inactive)
+                pending = action()
+                failure = await pending if pending else ""
+            except FTLError as error:
+                failure = str(error)
+            response.success = not failure
+            response.message = failure or f"Done. {self._obstacle}".strip()
+            return response
+
+        return serve
+
+    def _start_winding(self) -> Future:
+        self._drive.hold()
+        found, done = parameters.values(self, PARAMETERS), Future()
+        steps = take_up_slack(
+            self._drive, found["slack_load"], found["max_slack_m"], self._period_s
+        )
+        self._winding = steps, done
+        return done
+
+    def _end_winding(self, failure: str) -> None:
+        if self._winding is not None:
+            self._winding[1].set_result(failure)
+        self._winding = None
+
+    def _interrupt(self, reason: str) -> None:
+        self._server.abort(reason)
+        self._end_winding(reason)
+
+
+def main() -> None:
+    run(TendonDriver, urgent=True)

@@ -1,0 +1,52 @@
+"""The simulated servo bus as a node, so that it can be launched and told to fail."""
+
+from pathlib import Path
+
+import numpy as np
+from rclpy.node import Node
+from sensor_msgs.msg import JointState
+
+from ftl_planner_ros.errors import InvalidOptionError
+from ftl_planner_ros.nodes import parameters
+from ftl_planner_ros.nodes.messages import joint_state, now_s
+from ftl_planner_ros.nodes.parameters import ROBOT, Parameter
+from ftl_planner_ros.nodes.runtime import run
+from ftl_planner_ros.robot.config import load_config
+from ftl_planner_ros.robot.tendons import Tendons
+from ftl_planner_ros.servos import defaults
+from ftl_planner_ros.servos.registers import BAUD_RATES
+from ftl_planner_ros.sim.faults import serve_faults
+from ftl_planner_ros.sim.servo_bus import ServoBus
+
+PARAMETERS = {
+    "robot": ROBOT,
+    "port": Parameter("sim_servos.port", "The link to make to the pseudo-terminal."),
+    "baud_rate": Parameter(defaults.BAUD_RATE, "The only rate that they hear.", (9600, 4_000_000)),
+}
+
+
+class SimServos(Node):
+    """`~/commands` shows the goal positions, in ticks, as they arrive on the bus."""
+
+    def __init__(self) -> None:
+        super().__init__("sim_servos")
+        found = parameters.declare(self, PARAMETERS)
+        if found["baud_rate"] not in BAUD_RATES:
+            raise InvalidOptionError(f"Choose 'baud_rate' from {BAUD_RATES}.")
+        self._names = Tendons(load_config(found["robot"])).names
+        self._commands = self.create_publisher(JointState, "~/commands", 100)
+        self._bus = ServoBus(Path(found["port"]), len(self._names), found["baud_rate"])
+        self._bus.on_goals = self._publish_goals
+        serve_faults(self, "~/simulate_fault", self._bus.fail)
+
+    def destroy_node(self) -> None:
+        self._bus.close()
+        super().destroy_node()
+
+    def _publish_goals(self, ticks: list[int]) -> None:
+        if self._commands.get_subscription_count():
+            self._commands.publish(joint_state(self._names, now_s(self), np.array(ticks)))
+
+
+def main() -> None:
+    run(SimServos, urgent=True)

@@ -1,0 +1,18 @@
+"""The planner, its shape library and the markers. Nothing here can move a robot."""
+
+from launch.actions import OpaqueFunction
+
+from ftl_planner_ros.nodes.launching import common_arguments, loopback_by_default, node_actions
+from ftl_planner_ros.nodes.system import planning_nodes
+from launch import LaunchDescription
+
+
+def start(context):
+    arguments = context.launch_configurations
+    return node_actions(context, planning_nodes(arguments["robot"], arguments["library"]))
+
+
+def generate_launch_description():
+    return LaunchDescription(
+        [*common_arguments(), *loopback_by_default(), OpaqueFunction(function=start)]
+    )

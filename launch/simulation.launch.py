@@ -1,0 +1,25 @@
+"""Every node on simulated hardware, as `ftl up` starts them."""
+
+import atexit
+import shutil
+import tempfile
+from pathlib import Path
+
+from launch.actions import OpaqueFunction
+
+from ftl_planner_ros.nodes.launching import common_arguments, loopback_by_default, node_actions
+from ftl_planner_ros.nodes.system import simulation_nodes
+from launch import LaunchDescription
+
+
+def start(context):
+    arguments = context.launch_configurations
+    folder = Path(tempfile.mkdtemp(prefix="ftl-simulation-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return node_actions(context, simulation_nodes(arguments["robot"], arguments["library"], folder))
+
+
+def generate_launch_description():
+    return LaunchDescription(
+        [*common_arguments(), *loopback_by_default(), OpaqueFunction(function=start)]
+    )
