@@ -9,11 +9,17 @@ import yaml
 from ftl_planner_ros.calibration.fit import fit_robot, predict_tips
 from ftl_planner_ros.calibration.recording import Recording
 from ftl_planner_ros.common import Array
-from ftl_planner_ros.errors import FileError
+from ftl_planner_ros.errors import FileError, ModelError
 from ftl_planner_ros.robot.config import RobotConfig
+from ftl_planner_ros.robot.tendons import Tendons
 
 _LEAST_MOTION = 0.01  # of the robot's length
-_MOST_UNEXPLAINED = 0.3  # of the tips' spread
+_MOST_UNEXPLAINED = 0.2  # of the tips' spread
+_WHAT_TO_CHECK = (
+    "Check that the pulls are in tendon order (base segment first, counter-clockwise) with "
+    "positive for pull, that the units are right, and that the tracker's z runs along the "
+    "straight backbone."
+)
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,7 @@ class Comparison:
 class Calibration:
     config: RobotConfig  # fitted to all rows
     tracker_offset_m: Array  # where the tracker sees that robot's base
+    turns_rad: Array  # of each segment's tendons about the backbone, from the given robot
     held_out_rows: Array  # a mask
     held_out: Comparison  # both the fit and the offsets come from the other rows alone
     all_rows: Comparison
@@ -54,37 +61,47 @@ def calibrate(
 ) -> Calibration:
     """Fits a prb robot. Refuses a recording in which nothing moves or that no fit explains."""
     pulls_m, tips_m = recording.pulls_m, recording.tips_m
-    spread_m = rmse(tips_m - tips_m.mean(axis=0))
+    spread_m = _spread(tips_m)
     if spread_m < _LEAST_MOTION * sum(config.segment_lengths_m):
         raise FileError(
             f"The recorded tip moves by only {1e3 * spread_m:.3g} mm. Record every segment "
             "bending in several directions, and check the unit of the tip's columns."
         )
-    before = predict_tips(config, pulls_m) - tips_m
+    try:
+        before = predict_tips(config, pulls_m) - tips_m
+    except ModelError as error:
+        raise FileError(f"A recorded row is beyond the robot. {_WHAT_TO_CHECK} {error}") from error
     seen = ~held_out_rows
-    trial = predict_tips(fit_robot(config, recording.rows(seen), on_step), pulls_m) - tips_m
-    _check_explained(trial[seen], tips_m[seen])
-    fitted = _rounded(fit_robot(config, recording, on_step))
+    trial = predict_tips(_checked_fit(config, recording.rows(seen), on_step), pulls_m) - tips_m
+    fitted = _rounded(_checked_fit(config, recording, on_step))
     after = predict_tips(fitted, pulls_m) - tips_m
-    _check_explained(after, tips_m)
+    turns_rad = Tendons(fitted).angles_rad[:, 0] - Tendons(config).angles_rad[:, 0]
     return Calibration(
         config=fitted,
         tracker_offset_m=-after.mean(axis=0),
+        turns_rad=turns_rad,
         held_out_rows=held_out_rows,
         held_out=Comparison(*(e[held_out_rows] - e[seen].mean(axis=0) for e in (before, trial))),
         all_rows=Comparison(*(e - e.mean(axis=0) for e in (before, after))),
     )
 
 
-def _check_explained(errors_m: Array, tips_m: Array) -> None:
-    left_m, spread_m = (rmse(values - values.mean(axis=0)) for values in (errors_m, tips_m))
+def _checked_fit(
+    config: RobotConfig, recording: Recording, on_step: Callable[[], None]
+) -> RobotConfig:
+    fitted = fit_robot(config, recording, on_step)
+    errors_m = predict_tips(fitted, recording.pulls_m) - recording.tips_m
+    left_m, spread_m = _spread(errors_m), _spread(recording.tips_m)
     if left_m > _MOST_UNEXPLAINED * spread_m:
         raise FileError(
             f"The best fit leaves an error of {1e3 * left_m:.1f} mm, where the tip moves by "
-            f"{1e3 * spread_m:.1f} mm. Check that the pulls are in tendon order (base segment "
-            "first, counter-clockwise) with positive for pull, that the units are right, and that "
-            "the tracker's z runs along the straight backbone."
+            f"{1e3 * spread_m:.1f} mm. {_WHAT_TO_CHECK}"
         )
+    return fitted
+
+
+def _spread(points: Array) -> float:
+    return rmse(points - points.mean(axis=0))
 
 
 def _rounded(config: RobotConfig) -> RobotConfig:

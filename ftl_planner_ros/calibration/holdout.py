@@ -24,8 +24,9 @@ def choose_held_out(recording: Recording, label_part: str | None = None) -> Arra
     """A mask of the rows whose label contains `label_part`, or else of about a quarter of them."""
     if label_part is not None:
         return _rows_labelled(recording, label_part)
-    patterns = np.array([_SAME_PATTERN.sub("", label) for label in recording.labels], dtype=object)
-    groups = np.unique(patterns, return_inverse=True)[1]
+    numbers: dict[str, int] = {}  # by first appearance, so that spelling cannot change the choice
+    patterns = (_SAME_PATTERN.sub("", label) for label in recording.labels)
+    groups = np.array([numbers.setdefault(pattern, len(numbers)) for pattern in patterns])
     sizes = np.bincount(groups)
     if sizes.max() > 2 * _SHARE * len(recording) or sizes.max() == 1:  # the labels do not help
         groups = np.arange(len(recording)) * _BLOCKS // len(recording)

@@ -10,6 +10,8 @@ from ftl_planner_ros.errors import InvalidOptionError
 if TYPE_CHECKING:
     from ftl_planner_ros.calibration.calibrate import Calibration
 
+_NOTABLE_TURN_RAD = 0.2
+
 PRBRobot = Annotated[str, typer.Option(help="A bundled robot or a robot file, with a prb model.")]
 
 
@@ -110,3 +112,10 @@ def _print_errors(result: "Calibration") -> None:
     print("Held out: a fit to the other rows. All: the robot file, which is fitted to all rows.")
     offset = ", ".join(f"{1e3 * value:.1f}" for value in result.tracker_offset_m)
     print(f"The tracker's offset, ({offset}) mm, is left out of both the errors and the file.")
+    if np.abs(result.turns_rad).max() > _NOTABLE_TURN_RAD:
+        turns = ", ".join(f"{turn:.0f}°" for turn in np.degrees(result.turns_rad))
+        print(
+            f"Warning: the fit turned the segments' tendons by {turns}. If these are alike, check "
+            "that arm.mount has the tracker's x axis and that positive means pull. If they "
+            "differ, check that the columns have the segments in order."
+        )

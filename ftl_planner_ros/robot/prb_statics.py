@@ -5,7 +5,11 @@
 where s_i = length_i - free length_i + pull_i is the stretch of tendon i. A span of a tendon depends
 on one joint, so the Hessian is D + Gᵀ kp G, with D made of 2x2 blocks and G = ds / d(angles).
 By the Woodbury identity a step needs only the matrix M = 1 / kp + G D⁻¹ Gᵀ, tendons by tendons.
+
+This code is compiled into `prb.py`, whose cache notices changes to that file alone: touch it too.
 """
+
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -42,7 +46,7 @@ STATE = np.dtype(
 )
 
 # Only Python's callers need a wrapper, and leaving it out shortens the compilation.
-INTERNAL = COMPILED | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+INTERNAL: dict[str, Any] = COMPILED | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 @njit(**INTERNAL)
