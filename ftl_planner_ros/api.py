@@ -3,7 +3,7 @@
 What `__all__` lists keeps working in later releases, as does `ftl_planner_ros.errors`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -16,10 +16,11 @@ from ftl_planner_ros.arm.following import nearest_roll
 from ftl_planner_ros.arm.frames import resolve_frame, resolve_start
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.arm.plan import Plan
+from ftl_planner_ros.arm.scene import Scene, load_scene
 from ftl_planner_ros.arm.solver import solve
 from ftl_planner_ros.arm.timing import TIP_TOLERANCE_M
 from ftl_planner_ros.arm.trajectory import Trajectory
-from ftl_planner_ros.errors import FTLError
+from ftl_planner_ros.errors import FTLError, InvalidOptionError
 from ftl_planner_ros.files.plan_file import load_plan, save_plan
 from ftl_planner_ros.library.build import build_library
 from ftl_planner_ros.library.cache import default_library
@@ -65,21 +66,41 @@ _FRAME_WITHOUT_ARM = "world"
 class Planner:
     """Plans for one robot with one library. Safe to call from several threads."""
 
-    def __init__(self, robot: Robot, library: ShapeLibrary | None = None) -> None:
-        """Without a library, the robot's default one is loaded, or built and cached."""
+    def __init__(
+        self,
+        robot: Robot,
+        library: ShapeLibrary | None = None,
+        *,
+        scene: str | Path | None = None,
+        _backend: Callable[[Machine, Scene], Backend] = BuiltInBackend,
+    ) -> None:
+        """Without a library, the robot's default one is loaded, or built and cached.
+
+        `scene` is a file of obstacles. Self-collisions are checked without one too.
+        """
+        if not robot.config.arm and (scene or _backend is not BuiltInBackend):
+            raise InvalidOptionError(
+                f"Robot '{robot.name}' has no arm, which a scene and MoveIt need. Use fr3_pcc."
+            )
         self.robot = robot
         self.machine = Machine(robot) if robot.config.arm else None
-        self._backend: Backend | None = BuiltInBackend(self.machine) if self.machine else None
+        self._backend = _backend(self.machine, load_scene(scene)) if self.machine else None
         self.base_frame = self.machine.arm.base_link if self.machine else _FRAME_WITHOUT_ARM
         self.use_library(default_library(robot) if library is None else library)
 
     @classmethod
     def from_config(
-        cls, robot: str | Path = DEFAULT_ROBOT, *, library: str | Path | None = None
+        cls,
+        robot: str | Path = DEFAULT_ROBOT,
+        *,
+        library: str | Path | None = None,
+        scene: str | Path | None = None,
     ) -> "Planner":
-        """From a bundled robot's name or a robot file, and perhaps a library file."""
+        """From a bundled robot's name or a robot file, and perhaps a library and a scene file."""
         loaded = Robot.from_config(robot)
-        return cls(loaded, None if library is None else ShapeLibrary.load(library, loaded))
+        return cls(
+            loaded, None if library is None else ShapeLibrary.load(library, loaded), scene=scene
+        )
 
     @property
     def library(self) -> ShapeLibrary:
@@ -171,9 +192,9 @@ class Planner:
         stopwatch.lap("deviation")
 
         motion, solution = first, None
-        if machine and self._backend:
+        if self._backend:
             check = cache(lambda other: deviation if other is first else clearance.check(other))
-            solution = solve(machine, self._backend, first, options, start, check, stopwatch)
+            solution = solve(self._backend, first, options, start, check, stopwatch)
             motion, deviation = solution.motion, check(solution.motion)
         postures = motion.at(path.step_depths, path.step_tips)
         base = np.linalg.inv(arm_from_frame) @ postures.base

@@ -19,6 +19,17 @@ arm:
   mount:
     xyz_m: [0.09231, -0.09231, 0.075]
     rpy_rad: [0.0, -1.5707963267948966, 2.356194490192345]
+  # An estimate: a box for nine servos, from the flange to the robot's base. Measure yours.
+  actuation_unit:
+    size_m: [0.13, 0.12, 0.19]
+    pose: {xyz_m: [-0.01, 0.0, -0.095]}  # in the robot's base frame
+  never_colliding:  # as in Franka's SRDF
+    - [fr3_link0, fr3_link2]
+    - [fr3_link1, fr3_link3]
+    - [fr3_link2, fr3_link4]
+    - [fr3_link3, fr3_link5]
+    - [fr3_link4, fr3_link6]
+    - [fr3_link5, fr3_link7]
   home_rad: [0.0, -0.7853981634, 0.0, -2.3561944902, 0.0, 1.5707963268, 0.7853981634]
   # What Franka's MoveIt configuration plans with. The arm's own limit is 10 on every joint.
   acceleration_rad_s2: [3.75, 1.875, 2.5, 3.125, 3.75, 5.0, 5.0]

@@ -3,16 +3,20 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from ftl_planner_ros.arm.approach import plan_approach
 from ftl_planner_ros.arm.backend import Backend
-from ftl_planner_ros.arm.following import followings
+from ftl_planner_ros.arm.following import Following, followings
 from ftl_planner_ros.arm.joint_path import fit_joint_path
-from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.arm.timing import TimedPath, time_path
 from ftl_planner_ros.arm.trajectory import Trajectory
 from ftl_planner_ros.common import Array
-from ftl_planner_ros.errors import DeviationError, FTLError, LumenError, TimingError
+from ftl_planner_ros.errors import CollisionError, DeviationError, FTLError, LumenError, TimingError
 from ftl_planner_ros.planning.motion import Motion
 from ftl_planner_ros.planning.options import Options
+from ftl_planner_ros.planning.path import TipPath
 from ftl_planner_ros.planning.stopwatch import Stopwatch
 
 _COSTLY_TRIES = 5
@@ -26,7 +30,6 @@ class Solution:
 
 
 def solve(
-    machine: Machine,
     backend: Backend,
     motion: Motion,
     options: Options,
@@ -38,10 +41,15 @@ def solve(
 
     When every way fails, the error is that of the first, which was the preferred one.
     """
+    machine = backend.machine
     limits = machine.limits.scaled(options.velocity_scaling, options.acceleration_scaling)
     arm_start = None if start is None else machine.split(start)[0]
     failures: list[FTLError] = []
     for following in followings(machine.arm, backend, motion, arm_start):
+        # Most plans collide with nothing, so screening pays only after one way has failed.
+        if failures and _collides_roughly(backend, following):
+            stopwatch.lap("collisions")
+            continue
         try:
             check_motion(following.motion)
             depths, positions = fit_joint_path(machine, following)
@@ -50,9 +58,36 @@ def solve(
                 machine, motion.path, depths, positions, limits, options.max_tip_speed_m_s
             )
             stopwatch.lap("timing")
-            return Solution(following.motion, timed, None)
-        except (DeviationError, LumenError, TimingError) as error:
+            _check_collisions(backend, motion.path, timed)
+            stopwatch.lap("collisions")
+            approach = None
+            if start is not None:
+                approach = plan_approach(backend, start, timed.trajectory.positions[0], limits)
+                stopwatch.lap("approach")
+            return Solution(following.motion, timed, approach)
+        except (CollisionError, DeviationError, LumenError, TimingError) as error:
             failures.append(error)
             if len(failures) == _COSTLY_TRIES:
                 break
     raise failures[0]
+
+
+def _collides_roughly(backend: Backend, following: Following) -> bool:
+    """On the spline through the samples, with depth for time."""
+    machine, depths = backend.machine, following.depths
+    positions = np.hstack([following.arm_joints, machine.robot.tendons.pulls(following.q)])
+    spline = CubicSpline(depths, positions)
+    rough = Trajectory(machine.joint_names, depths, positions, spline(depths, 1), spline(depths, 2))
+    return backend.find_collision(rough, depths + backend.scene.entry_length_m) is not None
+
+
+def _check_collisions(backend: Backend, path: TipPath, timed: TimedPath) -> None:
+    trajectory = timed.trajectory
+    if found := backend.find_collision(trajectory, timed.depths + backend.scene.entry_length_m):
+        depth = float(np.interp(found.time_s, trajectory.times_s, timed.depths))
+        waypoint = path.waypoint_near(depth)
+        raise found.error(
+            f"At waypoint {waypoint}, {1e3 * depth:.1f} mm along the path",
+            "No other roll or arm posture worked. Move the path or what is in the way.",
+            waypoint,
+        )

@@ -19,6 +19,7 @@ def plan(
     out: Annotated[Path, typer.Option("--out", "-o", help="The file to write.")] = Path("plan.npz"),
     robot: RobotOption = "fr3_pcc",
     library: Annotated[Path | None, typer.Option(help="By default, the robot's own.")] = None,
+    scene: Annotated[Path | None, typer.Option(help="A file of obstacles to avoid.")] = None,
     method: Annotated[str, typer.Option(help="smooth, linear, clustered or optimize.")] = "smooth",
     units: Annotated[str | None, typer.Option(help="Of a file that states none.")] = None,
     branch: Annotated[str | None, typer.Option(help="Which of several curves to take.")] = None,
@@ -53,7 +54,7 @@ def plan(
     from ftl_planner_ros.files.transform_file import format_transform, read_transform
     from ftl_planner_ros.library.cache import default_library
 
-    refuse_overwrite(out, path, robot, library, transform)
+    refuse_overwrite(out, path, robot, library, scene, transform)
     if place and transform:
         raise InvalidOptionError("--place and --transform both say where the path is. Give one.")
     centreline = read_centreline(path, units, branch=branch)
@@ -71,7 +72,7 @@ def plan(
             ShapeLibrary.load(library, loaded) if library else default_library(loaded, progress)
         )
         result = plan_to_fit(
-            Planner(loaded, shapes),
+            Planner(loaded, shapes, scene=scene),
             centreline.points_m[order],
             radii_m,
             frame,
@@ -111,8 +112,8 @@ def _report_changes(result: "Plan", centreline: "Centreline", order: slice, chec
     if centreline.radii_m is not None and not checked:
         narrowest_mm = 1e3 * centreline.radii_m[order][: len(result.waypoints)].min()
         print(
-            f"Warning: the file's lumen was not checked. Its radius narrows to {narrowest_mm:.1f} mm"
-            f" and the robot's is {1e3 * result.robot_config.body_radius_m:.1f} mm. "
+            f"Warning: the file's lumen was not checked. Its radius narrows to {narrowest_mm:.1f} "
+            f"mm and the robot's is {1e3 * result.robot_config.body_radius_m:.1f} mm. "
             "Add '--lumen file' to stay inside it.",
             file=sys.stderr,
         )

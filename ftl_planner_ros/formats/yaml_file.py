@@ -1,6 +1,6 @@
 """YAML settings files, checked against a pydantic model."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from copy import deepcopy
 from difflib import get_close_matches
@@ -18,6 +18,7 @@ MAX_SETTINGS_BYTES = MIB
 _PROBLEMS_SHOWN = 5
 
 Problem = Mapping[str, Any]  # one of ValidationError.errors()
+Source = str | Path | Callable[[Location], Path]  # for merged files: which of them gave a key
 
 
 class Section(BaseModel):
@@ -46,7 +47,7 @@ def load_yaml(path: str | Path) -> dict[str, Any]:
     return data
 
 
-def validate(model: type[Model], data: Any, source: str | Path) -> Model:
+def validate(model: type[Model], data: Any, source: Source) -> Model:
     """`data` as a `model`, or a FileError that names `source` and each bad key.
 
     Keys and keywords may be in any letter case. If `source` is a Path, lines are named too.
@@ -152,17 +153,21 @@ def _booleans_as_numbers(given: Any, result: Any, where: Location) -> Iterator[L
             yield from _booleans_as_numbers(item, value, (*where, index))
 
 
-def _refusal(source: str | Path, problems: list[tuple[Location, str]]) -> FileError:
-    text = ""
+def line_of(source: str | Path, where: Location) -> int | None:
+    """The line of a key, if `source` is the Path of a settings file."""
     if isinstance(source, Path):
         with suppress(FileError):
             load_yaml(source)  # find_line needs text that has passed the limits
-            text = read_text(source, MAX_SETTINGS_BYTES)
+            return find_line(read_text(source, MAX_SETTINGS_BYTES), where)
+    return None
+
+
+def _refusal(source: Source, problems: list[tuple[Location, str]]) -> FileError:
     messages = []
     for where, problem in problems[:_PROBLEMS_SHOWN]:
         subject = f"'{dotted(where)}'" if where else "the whole"
-        line = find_line(text, where) if text else None
-        messages.append(str(error_at(source, line, f"{subject} {problem}")))
+        file = source(where) if callable(source) else source
+        messages.append(str(error_at(file, line_of(file, where), f"{subject} {problem}")))
     if len(problems) > _PROBLEMS_SHOWN:
         messages.append("There are more problems after these.")
     return FileError("\n".join(messages))

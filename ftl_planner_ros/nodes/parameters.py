@@ -27,6 +27,7 @@ class Parameter:
 
 
 ROBOT = Parameter(DEFAULT_ROBOT, "A bundled robot's name, or a robot file.")
+SCENE = Parameter("", "A scene file of obstacles. Empty checks self-collisions alone.")
 STATE_DIR = Parameter(
     "",
     "The folder for what must outlive the node. "

@@ -4,6 +4,7 @@ import traceback
 
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
+from rclpy.service import Service
 
 from ftl_planner_ros.api import Plan, Planner
 from ftl_planner_ros.errors import FTLError, InvalidOptionError, NotReadyError
@@ -11,8 +12,10 @@ from ftl_planner_ros.library.build import build_library
 from ftl_planner_ros.library.shape_library import ShapeLibrary
 from ftl_planner_ros.msg import PlannedMotion
 from ftl_planner_ros.nodes import messages
+from ftl_planner_ros.nodes.backends import backend_factory
+from ftl_planner_ros.nodes.frames import Frames
 from ftl_planner_ros.nodes.library_client import LibraryClient
-from ftl_planner_ros.nodes.parameters import ROBOT, Parameter, declare, values
+from ftl_planner_ros.nodes.parameters import ROBOT, SCENE, Parameter, declare, values
 from ftl_planner_ros.nodes.runtime import run
 from ftl_planner_ros.planning.options import DEFAULT_SCALING, DEFAULT_TIP_SPEED_M_S
 from ftl_planner_ros.planning.path import check_count
@@ -22,6 +25,8 @@ from ftl_planner_ros.srv import PlanFTL
 
 PARAMETERS = {
     "robot": ROBOT,
+    "scene": SCENE,
+    "backend": Parameter("builtin", "For IK, collisions and the approach: builtin or moveit."),
     "velocity_scaling": Parameter(
         DEFAULT_SCALING, "For requests that give none.", (0.001, 1.0), read_only=False
     ),
@@ -38,14 +43,17 @@ _WAITING_REQUESTS = 256  # DDS drops the oldest beyond this, without a word
 class PlannerNode(Node):
     def __init__(self) -> None:
         super().__init__("planner")
-        robot = Robot.from_config(declare(self, PARAMETERS)["robot"])
+        found = declare(self, PARAMETERS)
+        robot = Robot.from_config(found["robot"])
+        backend = backend_factory(found["backend"], self.get_namespace())
         # A few shapes are enough to compile every kernel while the real library is on its way.
         few = build_library(robot, LibraryConfig(size=64, clarke_bound_m=robot.max_clarke_m / 10))
-        self._planner = Planner(robot, few)
+        self._planner = Planner(robot, few, scene=found["scene"], _backend=backend)
+        self._frames = Frames(self, self._planner.base_frame, robot.config)
         self.get_logger().info("Warming up. The first start compiles, which takes about a minute.")
         self._planner.warm_up()
         self._problem: str | None = "No library has arrived. Start the shape_library node."
-        self._service = None
+        self._service: Service | None = None
         self._last_plan = self.create_publisher(PlannedMotion, "last_plan", messages.LATCHED)
         self._reminder = self.create_timer(10.0, lambda: self.get_logger().warning(self._problem))
         self._libraries = LibraryClient(self, self._use_library, self._refuse_library)
@@ -95,7 +103,7 @@ class PlannerNode(Node):
         return self._planner.plan(
             messages.points_from_messages(request.waypoints),
             request.method or "smooth",
-            frame=request.header.frame_id,
+            frame=self._frames.arm_from(request.header),
             spline=request.spline,
             path_tolerance_m=request.path_tolerance or None,
             max_deviation_m=request.max_deviation or None,

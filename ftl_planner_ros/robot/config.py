@@ -2,14 +2,17 @@
 
 import hashlib
 import json
+from functools import partial, reduce
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
 from ftl_planner_ros.common import share_path
 from ftl_planner_ros.errors import FileError, suggest
-from ftl_planner_ros.formats.yaml_file import Section, load_yaml, validate
+from ftl_planner_ros.formats.text import error_at, quoted
+from ftl_planner_ros.formats.yaml_file import Section, line_of, load_yaml, validate
+from ftl_planner_ros.formats.yaml_parser import Location
 
 DEFAULT_ROBOT = "fr3_pcc"
 MAX_LIBRARY_SIZE = 2_000_000
@@ -33,7 +36,7 @@ class ModelConfig(Section):
 
 class TendonConfig(Section):
     radius_m: Positive
-    per_segment: int = Field(3, ge=3, le=12)
+    per_segment: int = Field(default=3, ge=3, le=12)
     segment_offsets_rad: list[float] | None = None
 
 
@@ -46,8 +49,8 @@ class LimitConfig(Section):
 
 
 class LibraryConfig(Section):
-    size: int = Field(20_000, ge=1, le=MAX_LIBRARY_SIZE)
-    seed: int = Field(0, ge=0)
+    size: int = Field(default=20_000, ge=1, le=MAX_LIBRARY_SIZE)
+    seed: int = Field(default=0, ge=0)
     clarke_bound_m: Positive | None = None
     gamma_m: NonNegative | None = None
 
@@ -55,7 +58,7 @@ class LibraryConfig(Section):
 class SearchConfig(Section):
     """The paper's optional cost terms."""
 
-    waypoint_decay: float = Field(1.0, gt=0, le=1)
+    waypoint_decay: float = Field(default=1.0, gt=0, le=1)
     base_translation_weight: NonNegative = 0.0
     base_rotation_weight_m_rad: NonNegative = 0.0
 
@@ -69,12 +72,21 @@ class BrakingConfig(Section):
     offset_rad_s: list[NonNegative]
 
 
+class ActuationUnitConfig(Section):
+    """A box around all that is fixed to the flange, with its centre in the robot's base frame."""
+
+    size_m: tuple[Positive, Positive, Positive]
+    pose: PoseConfig
+
+
 class ArmConfig(Section):
     """Lists have a value for each joint from the URDF's root to `flange_link`."""
 
     urdf: str
     flange_link: str
     mount: PoseConfig
+    actuation_unit: ActuationUnitConfig
+    never_colliding: list[tuple[str, str]] = Field(default_factory=list)  # pairs of links
     home_rad: list[float]
     acceleration_rad_s2: list[Positive]
     jerk_rad_s3: list[Positive]
@@ -86,7 +98,7 @@ class RobotConfig(Section):
     name: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$")
     segment_lengths_m: list[Positive] = Field(min_length=1, max_length=12)
     body_radius_m: NonNegative = 0.0
-    backbone_intervals: int = Field(60, ge=10, le=500)
+    backbone_intervals: int = Field(default=60, ge=10, le=500)
     model: ModelConfig = ModelConfig()
     symmetry: Literal["continuous", "discrete", "data_driven", "none"] = "none"
     tendons: TendonConfig
@@ -131,8 +143,20 @@ def bundled_robots() -> dict[str, Path]:
 
 def load_config(robot: str | Path) -> RobotConfig:
     """The checked settings of a bundled robot's name or of a YAML file."""
-    path = _locate(robot, Path())
-    return validate(RobotConfig, _read_with_parents(path, ()), path)
+    files = _read_with_parents(_locate(robot, Path()), ())
+    return validate(RobotConfig, reduce(_merge, files.values()), partial(_file_with, files))
+
+
+def check_version(data: dict[str, Any], path: Path) -> None:
+    """Comes before other checks, which would complain of a newer file's keys."""
+    if data.get("version") != 1:
+        found = f"is {quoted(data['version'])}" if "version" in data else "is missing"
+        raise error_at(
+            path,
+            line_of(path, ["version"]),
+            f"'version' {found}, and this release reads version 1. Write 'version: 1', without "
+            "quotes, or upgrade ftl_planner_ros for a newer file.",
+        )
 
 
 def _locate(robot: str | Path, folder: Path) -> Path:
@@ -146,25 +170,52 @@ def _locate(robot: str | Path, folder: Path) -> Path:
     return path
 
 
-def _read_with_parents(path: Path, children: tuple[Path, ...]) -> dict[str, Any]:
+def _read_with_parents(path: Path, children: tuple[Path, ...]) -> dict[Path, dict[str, Any]]:
+    """The contents of a file and of those that it extends, the eldest first."""
     if path.resolve() in children:
         raise FileError(f"{path} extends itself. Remove one 'extends' line of the circle.")
-    data = load_yaml(path)
-    if data.get("version") != 1:
-        raise FileError(
-            f"{path} has version {data.get('version')!r}, and this release reads version 1. "
-            "Add the line 'version: 1', or upgrade ftl_planner_ros for a newer file."
-        )
+    data = _in_lower_case(load_yaml(path), RobotConfig)
+    check_version(data, path)
     arm = data.get("arm")
     if isinstance(arm, dict) and str(arm.get("urdf")).lower().endswith(".urdf"):
         arm["urdf"] = str((path.parent / Path(arm["urdf"]).expanduser()).resolve())
     if "extends" not in data:
-        return data
+        return {path: data}
     parent = _locate(str(data.pop("extends")), path.parent)
-    inherited = _read_with_parents(parent, (*children, path.resolve()))
+    files = _read_with_parents(parent, (*children, path.resolve()))
     if isinstance(data.get("model"), dict) and "name" in data["model"]:
-        inherited.pop("model", None)  # another model's parameters would mean nothing
-    return _merge(inherited, data)
+        for inherited in files.values():
+            inherited.pop("model", None)  # another model's parameters would mean nothing
+    return files | {path: data}
+
+
+def _in_lower_case(data: dict[str, Any], section: type[Section]) -> dict[str, Any]:
+    """With the section's own keys in lower case, so that files merge. Free names stay."""
+    result = {}
+    for key, value in data.items():
+        known = key.lower() in section.model_fields and key.lower() not in data
+        name = key.lower() if known and key.lower() not in result else key
+        kind = section.model_fields[name].annotation if name in section.model_fields else None
+        inner: Any = get_args(kind)[0] if type(None) in get_args(kind) else kind
+        nested = isinstance(value, dict) and isinstance(inner, type) and issubclass(inner, Section)
+        result[name] = _in_lower_case(value, inner) if nested else value
+    return result
+
+
+def _file_with(files: dict[Path, dict[str, Any]], where: Location) -> Path:
+    """The youngest of the files that hold the most of this key."""
+
+    def depth(path: Path) -> int:
+        data: Any = files[path]
+        for count, key in enumerate(where):
+            if not isinstance(data, dict):
+                return len(where)  # a list or a value replaces all that was inherited
+            if key not in data:
+                return count
+            data = data[key]
+        return len(where)
+
+    return max(reversed(files), key=depth)
 
 
 def _merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
