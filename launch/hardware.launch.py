@@ -14,7 +14,7 @@ from launch_ros.substitutions import FindPackageShare
 
 from ftl_planner_ros.common import share_path
 from ftl_planner_ros.errors import FileError
-from ftl_planner_ros.nodes.launching import common_arguments, node_actions
+from ftl_planner_ros.nodes.launching import common_arguments, node_actions, surroundings
 from ftl_planner_ros.nodes.system import hardware_nodes
 from launch import LaunchDescription
 
@@ -25,7 +25,9 @@ def start(context):
     settings = Path(arguments["settings"]).expanduser()
     if not settings.is_file():
         raise FileError(f"There is no settings file at {settings}. Check the name.")
-    nodes = hardware_nodes(arguments["robot"], arguments["library"], arguments["port"])
+    nodes = hardware_nodes(
+        arguments["robot"], arguments["library"], arguments["port"], **surroundings(context)
+    )
     bringup = Path(
         FindPackageShare("franka_bringup").perform(context), "launch", "franka.launch.py"
     )

@@ -2,14 +2,20 @@
 
 from launch.actions import OpaqueFunction
 
-from ftl_planner_ros.nodes.launching import common_arguments, loopback_by_default, node_actions
+from ftl_planner_ros.nodes.launching import (
+    common_arguments,
+    loopback_by_default,
+    node_actions,
+    surroundings,
+)
 from ftl_planner_ros.nodes.system import planning_nodes
 from launch import LaunchDescription
 
 
 def start(context):
     arguments = context.launch_configurations
-    return node_actions(context, planning_nodes(arguments["robot"], arguments["library"]))
+    nodes = planning_nodes(arguments["robot"], arguments["library"], **surroundings(context))
+    return node_actions(context, nodes)
 
 
 def generate_launch_description():

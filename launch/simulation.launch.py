@@ -7,7 +7,12 @@ from pathlib import Path
 
 from launch.actions import OpaqueFunction
 
-from ftl_planner_ros.nodes.launching import common_arguments, loopback_by_default, node_actions
+from ftl_planner_ros.nodes.launching import (
+    common_arguments,
+    loopback_by_default,
+    node_actions,
+    surroundings,
+)
 from ftl_planner_ros.nodes.system import simulation_nodes
 from launch import LaunchDescription
 
@@ -16,7 +21,10 @@ def start(context):
     arguments = context.launch_configurations
     folder = Path(tempfile.mkdtemp(prefix="ftl-simulation-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return node_actions(context, simulation_nodes(arguments["robot"], arguments["library"], folder))
+    nodes = simulation_nodes(
+        arguments["robot"], arguments["library"], folder, **surroundings(context)
+    )
+    return node_actions(context, nodes)
 
 
 def generate_launch_description():

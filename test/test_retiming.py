@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from motions import HOME, MACHINE, REACH, insertion, winding
 
-from ftl_planner_ros.execution.approach import plan_approach
-from ftl_planner_ros.execution.errors import ExecutionError
+from ftl_planner_ros.arm.approach import straight_line
+from ftl_planner_ros.errors import TimingError
 from ftl_planner_ros.execution.retiming import since, slowed, tail, until
 
 LIMITS = MACHINE.limits
@@ -56,8 +56,8 @@ def test_a_curve_that_is_about_to_end_is_left_to_end():
 
 
 def test_an_approach_keeps_its_share_of_the_limits_and_the_joints_range():
-    line = plan_approach(MACHINE, HOME, HOME + 4 * REACH, share=0.2)
+    line = straight_line(HOME, HOME + 4 * REACH, LIMITS.scaled(0.2, 0.2))
     LIMITS.scaled(0.2, 0.2).check(line)
     assert line.positions[[0, -1]] == pytest.approx(np.array([HOME, HOME + 4 * REACH]))
-    with pytest.raises(ExecutionError, match="fr3_joint2"):
-        plan_approach(MACHINE, HOME, HOME + 16 * REACH, share=0.2)
+    with pytest.raises(TimingError, match="fr3_joint2"):
+        straight_line(HOME, HOME + 16 * REACH, LIMITS.scaled(0.2, 0.2))

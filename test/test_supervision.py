@@ -4,11 +4,15 @@ import pytest
 from motions import HOME, MACHINE, insertion
 from test_insertion import SETTINGS
 
+from ftl_planner_ros.arm.backend import BuiltInBackend
+from ftl_planner_ros.arm.scene import load_scene
 from ftl_planner_ros.errors import FTLError
 from ftl_planner_ros.execution.conductor import Conductor
 from ftl_planner_ros.execution.half import GoalStatus, State
 from ftl_planner_ros.execution.halves import Halves
 from ftl_planner_ros.execution.insertion import Insertion
+
+BACKEND = BuiltInBackend(MACHINE, load_scene(None))
 
 
 class ScriptedHalf:
@@ -63,7 +67,7 @@ class Scene:
 
     def run(self, cancel_at_s=1e9):
         """The error that ends an insertion, or None."""
-        conductor = Conductor(self.halves, self.insertion, 1.0)
+        conductor = Conductor(self.halves, self.insertion, 1.0, BACKEND)
         try:
             for _ in conductor.run(insertion(3.0), approach=False):
                 self.now_s += 0.01

@@ -8,6 +8,7 @@ from ftl_planner_ros.arm import ik
 from ftl_planner_ros.arm.backend import Backend
 from ftl_planner_ros.arm.collision import Collision
 from ftl_planner_ros.arm.limits import JointLimits
+from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.arm.trajectory import Trajectory
 from ftl_planner_ros.common import Array
 
@@ -44,6 +45,15 @@ def plan_approach(backend: Backend, start: Array, goal: Array, limits: JointLimi
     return _joined([*leaving, *lines, *(line.reversed() for line in arriving)])
 
 
+def warm_up(backend: Backend) -> None:
+    """Compiles or loads the kernels that an approach in this scene needs."""
+    machine = backend.machine
+    home = np.pad(machine.arm.home, (0, len(machine.robot.tendons.names)))
+    _find(backend, [straight_line(home, home, machine.limits)], 0.0)
+    if backend.scene.obstacles:
+        _drawn_back(machine, home, 0.0)
+
+
 def straight_line(start: Array, goal: Array, limits: JointLimits) -> Trajectory:
     """From rest to rest within `limits`, or a TimingError. Collisions are not checked."""
     duration_s = max(
@@ -77,16 +87,23 @@ def _standoff(backend: Backend, end: Array, limits: JointLimits, where: str) -> 
         return []
     if stuck := _find(backend, [still], entry_length_m):
         raise stuck.error(where, "Move the arm or the obstacle clear.")
-    heading = np.diff(machine.backbones(end[None])[0, -2:], axis=0)[0]
-    target = machine.base_poses(end[None]).copy()
-    target[0, :3, 3] -= _STANDOFF_ENTRY_LENGTHS * entry_length_m * heading / np.linalg.norm(heading)
-    joints, pulls = (part.copy() for part in machine.split(end[None]))
-    if not ik.correct(machine.arm.placements, machine.arm.bounds, target, joints):
+    back = _drawn_back(machine, end, _STANDOFF_ENTRY_LENGTHS * entry_length_m)
+    if back is None:
         raise touching.error(where, "The arm cannot draw the tip back from there. Move the path.")
-    line = straight_line(end, np.append(joints, pulls), limits)
+    line = straight_line(end, back, limits)
     if stuck := _find(backend, [line], entry_length_m):
         raise stuck.error(where, "The tip needs room to draw back. Lower entry_length_m.")
     return [line]
+
+
+def _drawn_back(machine: Machine, positions: Array, distance_m: float) -> Array | None:
+    """The same shape, moved against the tip's direction; None if the arm cannot."""
+    heading = np.diff(machine.backbones(positions[None])[0, -2:], axis=0)[0]
+    target = machine.base_poses(positions[None]).copy()
+    target[0, :3, 3] -= distance_m * heading / np.linalg.norm(heading)
+    joints, pulls = (part.copy() for part in machine.split(positions[None]))
+    reached = ik.correct(machine.arm.placements, machine.arm.bounds, target, joints)
+    return np.append(joints, pulls) if reached else None
 
 
 def _find(backend: Backend, lines: list[Trajectory], exempt_m: float) -> Collision | None:

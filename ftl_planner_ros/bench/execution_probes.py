@@ -1,4 +1,4 @@
-"""Timing as the simulated hardware sees it: how well the halves keep step, and how soon they stop."""
+"""Timing as the simulated hardware sees it: how the halves keep step, and how soon they stop."""
 
 import time
 from functools import partial
@@ -9,11 +9,11 @@ from action_msgs.msg import GoalStatus, GoalStatusArray
 from rclpy.qos import qos_profile_action_status_default
 from std_srvs.srv import Trigger
 
+from ftl_planner_ros.arm.approach import straight_line
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.arm.trajectory import Trajectory
 from ftl_planner_ros.bench.tip_error import Recording, recording
 from ftl_planner_ros.errors import NotReadyError
-from ftl_planner_ros.execution.approach import plan_approach
 from ftl_planner_ros.nodes.client import Client, RequestError
 from ftl_planner_ros.nodes.messages import trajectory_to_message
 from ftl_planner_ros.nodes.simulation import spin_for
@@ -39,7 +39,7 @@ def sweep(machine: Machine) -> Trajectory:
     end = start.copy()
     end[0] += 0.1
     machine.split(end)[1][:] = 0.6 * machine.limits.upper[-1]
-    return plan_approach(machine, start, end, share=0.7)
+    return straight_line(start, end, machine.limits.scaled(0.7, 0.7))
 
 
 def command_skews_s(client: Client, outward: Trajectory, rounds: int) -> list[float]:

@@ -7,18 +7,22 @@ from typing import Annotated
 
 import typer
 
+from ftl_planner_ros.cli.options import RobotOption
+
 
 def up(
-    robot: Annotated[str, typer.Option(help="A bundled robot or a robot file.")] = "fr3_pcc",
+    robot: RobotOption = "fr3_pcc",
     library: Annotated[
         str, typer.Option(help="A shape library file. By default the robot's own is built.")
     ] = "",
+    scene: Annotated[str, typer.Option(help="A file of obstacles to avoid.")] = "",
     namespace: Annotated[str, typer.Option(help="A ROS namespace for every node.")] = "",
 ) -> None:
     """Start every node on simulated hardware, on this computer alone, until Ctrl-C."""
     from ftl_planner_ros.nodes.simulation import simulation
 
-    with suppress(KeyboardInterrupt), simulation(robot, library, namespace) as (nodes, client):
+    system = simulation(robot, library, namespace, scene=scene)
+    with suppress(KeyboardInterrupt), system as (nodes, client):
         client.close()
         print(f"Ready: {', '.join(nodes.processes)}. Ctrl-C ends them.", flush=True)
         # The others stay when one ends, as they would on a real robot.

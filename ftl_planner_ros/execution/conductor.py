@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ftl_planner_ros.arm.approach import plan_approach
+from ftl_planner_ros.arm.backend import Backend
 from ftl_planner_ros.arm.trajectory import Trajectory
 from ftl_planner_ros.common import Array
-from ftl_planner_ros.errors import FileError, FTLError, NotReadyError
-from ftl_planner_ros.execution.approach import plan_approach
+from ftl_planner_ros.errors import FileError, FTLError, NotReadyError, TimingError
 from ftl_planner_ros.execution.checks import checked
 from ftl_planner_ros.execution.errors import ExecutionError
 from ftl_planner_ros.execution.halves import Halves
@@ -33,11 +34,14 @@ class Progress(NamedTuple):
 class Conductor:
     """For one goal. Each kind is a generator, resumed once a tick, that raises if it fails."""
 
-    def __init__(self, halves: Halves, insertion: Insertion, speed: float) -> None:
+    def __init__(
+        self, halves: Halves, insertion: Insertion, speed: float, backend: Backend
+    ) -> None:
         self.canceled = False
         self._halves, self._machine, self._settings = halves, halves.machine, halves.settings
         self._insertion = insertion
         self._speed = speed
+        self._backend = backend
         self._phase = ""
         self._holding = False
         self._supervision: Supervision | None = None
@@ -113,10 +117,19 @@ class Conductor:
                 f"{RESET_ADVICE}",
             )
         share = self._settings.approach_speed
-        line = plan_approach(self._machine, positions, trajectory.positions[0], share)
+        limits = self._machine.limits.scaled(share, share)
+        try:
+            line = plan_approach(self._backend, positions, trajectory.positions[0], limits)
+        except TimingError as error:
+            raise ExecutionError("LIMIT_EXCEEDED", str(error)) from error
         return line.stretched(1 / self._speed)
 
     def _approach(self, line: Trajectory) -> Generator[None, None, Array]:
+        # No joint states were read while the approach was being checked.
+        positions = yield from self._halves.rest()
+        self._stop_if_canceled()
+        if gap := self._gap(positions, line.positions[0]):
+            raise ExecutionError("NOT_AT_START", f"{gap} It moved; send the goal again.")
         yield from self._supervise("approach", Motion(line, line.times_s / line.duration_s))
         positions = yield from self._halves.rest()
         self._stop_if_canceled()

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ftl_planner_ros.arm.approach import rest_to_rest_s
 from ftl_planner_ros.arm.limits import JointLimits
 from ftl_planner_ros.arm.trajectory import Trajectory
 from ftl_planner_ros.common import Array
@@ -42,12 +43,6 @@ def standstill(names: tuple[str, ...], positions: Array) -> Trajectory:
     """A single point, to be joined to something."""
     rest = np.zeros((1, len(names)))
     return Trajectory(names, np.zeros(1), positions[None], rest, rest)
-
-
-def rest_to_rest_s(gap: Array, speed: Array, acceleration: Array) -> float:
-    """A quintic over d in a time T peaks at a speed of 15 d / 8 T, and at 5.78 d / T²."""
-    gap = np.abs(gap)
-    return float(max((15 / 8 * gap / speed).max(), np.sqrt(5.78 * gap / acceleration).max()))
 
 
 def join(first: Trajectory, second: Trajectory, limits: JointLimits) -> Trajectory:

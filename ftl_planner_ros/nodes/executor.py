@@ -4,13 +4,15 @@ import traceback
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from ftl_planner_ros.action import ExecuteFTL
+from ftl_planner_ros.arm.approach import warm_up
+from ftl_planner_ros.arm.backend import BuiltInBackend
 from ftl_planner_ros.arm.machine import Machine
+from ftl_planner_ros.arm.scene import load_scene
 from ftl_planner_ros.errors import FTLError, InvalidOptionError
 from ftl_planner_ros.execution.checks import check_point_count, checked_speed
 from ftl_planner_ros.execution.conductor import Conductor
@@ -22,7 +24,7 @@ from ftl_planner_ros.msg import ExecutorStatus
 from ftl_planner_ros.nodes import parameters
 from ftl_planner_ros.nodes.goals import Goal, GoalServer
 from ftl_planner_ros.nodes.messages import LATCHED, now_s, trajectory_from_message
-from ftl_planner_ros.nodes.parameters import ROBOT, STATE_DIR, Parameter
+from ftl_planner_ros.nodes.parameters import ROBOT, SCENE, STATE_DIR, Parameter
 from ftl_planner_ros.nodes.remote_half import RemoteHalf
 from ftl_planner_ros.nodes.runtime import run
 from ftl_planner_ros.nodes.states import ARM_STATES, TENDON_STATES
@@ -34,6 +36,7 @@ def _tunable(default: float, description: str, low: float, high: float) -> Param
 
 PARAMETERS = {
     "robot": ROBOT,
+    "scene": SCENE,
     "state_dir": STATE_DIR,
     "arm_controller": Parameter("fr3_arm_controller", "The arm's trajectory controller."),
     "arm_path_tolerance_rad": _tunable(
@@ -88,7 +91,8 @@ class Executor(Node):
         super().__init__("executor")
         found = parameters.declare(self, PARAMETERS)
         machine = Machine.from_config(found["robot"])
-        machine.tips(np.zeros((2, len(machine.joint_names))))  # compiled before the first goal
+        self._backend = BuiltInBackend(machine, load_scene(found["scene"]))
+        warm_up(self._backend)
         arm = RemoteHalf(
             self, "arm", "ARM_FAULT", machine.arm.joint_names, found["arm_controller"], ARM_STATES
         )
@@ -128,7 +132,8 @@ class Executor(Node):
                 raise ExecutionError("BUSY", "Another goal is running. Wait for it, or cancel it.")
             self._halves.settings = self._insertion.settings = self._read_settings()
             request = goal.handle.request
-            conductor = Conductor(self._halves, self._insertion, checked_speed(request.speed))
+            speed = checked_speed(request.speed)
+            conductor = Conductor(self._halves, self._insertion, speed, self._backend)
             self._job = _Job(goal, conductor, _steps(conductor, request))
         except Exception as error:
             self._end(goal, error)

@@ -30,11 +30,20 @@ def common_arguments() -> list[Action]:
             default_value="",
             description="A shape library; empty builds the robot's own.",
         ),
+        DeclareLaunchArgument("scene", default_value="", description="A file of obstacles."),
+        DeclareLaunchArgument(
+            "backend", default_value="", description="The planner's: builtin (default) or moveit."
+        ),
         DeclareLaunchArgument("namespace", default_value="", description="For every node."),
         DeclareLaunchArgument(
             "rviz", default_value="false", choices=_SWITCH, description="Start rviz."
         ),
     ]
+
+
+def surroundings(context: LaunchContext) -> dict[str, str]:
+    """Keyword arguments for the functions of `system`."""
+    return {name: context.launch_configurations[name] for name in ("scene", "backend")}
 
 
 def loopback_by_default() -> list[Action]:

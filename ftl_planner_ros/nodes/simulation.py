@@ -31,7 +31,13 @@ class Simulation(NamedTuple):
 
 @contextmanager
 def simulation(
-    robot: str, library: str = "", namespace: str = "", *, quiet: bool = False, patient: bool = True
+    robot: str,
+    library: str = "",
+    namespace: str = "",
+    *,
+    quiet: bool = False,
+    patient: bool = True,
+    scene: str = "",
 ) -> Iterator[Simulation]:
     """Confines this process to loopback, and makes SIGTERM and SIGHUP end it as Ctrl-C does."""
     confine_to_loopback()
@@ -39,7 +45,7 @@ def simulation(
         signal.signal(number, signal.default_int_handler)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ftl-simulation-")))
-        nodes = simulation_nodes(robot, library, folder, patient)
+        nodes = simulation_nodes(robot, library, folder, patient, scene)
         client = stack.enter_context(Client(namespace))
         _require_free_namespace(client)
         processes = stack.enter_context(NodeProcesses(namespace, quiet=quiet))

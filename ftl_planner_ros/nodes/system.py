@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ftl_planner_ros.arm.scene import load_scene
 from ftl_planner_ros.errors import InvalidOptionError
+from ftl_planner_ros.nodes.backends import check_backend
 from ftl_planner_ros.robot.config import load_config
 
 
@@ -20,28 +22,34 @@ class NodeSpec:
         return self.module.rpartition(".")[2]
 
 
-def planning_nodes(robot: str, library: str = "") -> list[NodeSpec]:
+def planning_nodes(
+    robot: str, library: str = "", scene: str = "", backend: str = ""
+) -> list[NodeSpec]:
     load_config(robot)  # a bad robot file is reported once, before anything starts
+    load_scene(scene)
+    check_backend(backend or "builtin")
     return [
         NodeSpec("nodes.shape_library", {"robot": robot, "library": library}),
-        NodeSpec("nodes.planner", {"robot": robot}),
+        NodeSpec("nodes.planner", {"robot": robot} | _given(scene=scene, backend=backend)),
         NodeSpec("nodes.visualizer", {"robot": robot}),
     ]
 
 
-def hardware_nodes(robot: str, library: str, port: str) -> list[NodeSpec]:
+def hardware_nodes(
+    robot: str, library: str, port: str, scene: str = "", backend: str = ""
+) -> list[NodeSpec]:
     """All but the arm's own driver. An empty `port` leaves it to the driver's settings."""
     if load_config(robot).arm is None:
         raise InvalidOptionError(f"Robot '{robot}' has no arm to move. Choose one that has.")
     return [
-        *planning_nodes(robot, library),
-        NodeSpec("nodes.tendon_driver", {"robot": robot} | ({"port": port} if port else {})),
-        NodeSpec("nodes.executor", {"robot": robot}),
+        *planning_nodes(robot, library, scene, backend),
+        NodeSpec("nodes.tendon_driver", {"robot": robot} | _given(port=port)),
+        NodeSpec("nodes.executor", {"robot": robot} | _given(scene=scene)),
     ]
 
 
 def simulation_nodes(
-    robot: str, library: str, folder: Path, patient: bool = True
+    robot: str, library: str, folder: Path, patient: bool = True, scene: str = "", backend: str = ""
 ) -> list[NodeSpec]:
     """The hardware's nodes on simulated hardware; for a robot with no arm, the planning nodes.
 
@@ -50,7 +58,7 @@ def simulation_nodes(
     stalls whenever the computer is busy, so `patient` waits longer for it than for real hardware.
     """
     if load_config(robot).arm is None:
-        return planning_nodes(robot, library)
+        return planning_nodes(robot, library, scene, backend)
     port = str(folder / "servos")
     changes: dict[str, dict[str, Any]] = {
         "tendon_driver": {"state_dir": str(folder), "zero_on_start": True},
@@ -64,6 +72,11 @@ def simulation_nodes(
         NodeSpec("sim.sim_servos", {"robot": robot, "port": port}),
         *(
             NodeSpec(node.module, node.parameters | changes.get(node.name, {}))
-            for node in hardware_nodes(robot, library, port)
+            for node in hardware_nodes(robot, library, port, scene, backend)
         ),
     ]
+
+
+def _given(**values: str) -> dict[str, str]:
+    """An empty value must not override what a settings file says."""
+    return {name: value for name, value in values.items() if value}
