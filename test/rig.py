@@ -140,6 +140,7 @@ def simulated_rig(folder):
     robot = folder / "short_travel.yaml"
     robot.write_text("version: 1\nextends: fr3_pcc\nlimits: {tendon_travel_m: 0.012}\n")
     specs["tendon_driver"].parameters["robot"] = str(robot)
+    del specs["executor"].parameters["tip_tolerance_m"]  # these motions are gentle on tendons
     with running(*(specs[name] for name in MOVING_NODES)) as graph:
         rig = Rig(graph, specs)
         rig.wait_until_ready()

@@ -1,4 +1,4 @@
-"""The execution benchmark: real nodes, with the hardware's timeouts, on simulated hardware."""
+"""The execution benchmark: real nodes on simulated hardware."""
 
 import os
 import threading
@@ -35,7 +35,7 @@ def benchmark_execution(runs: int) -> Iterator[Figure]:
     """Each figure as soon as it is measured."""
     machine, namespace = Machine.from_config(DEFAULT_ROBOT), f"bench_{os.getpid()}"
     path = read_path(share_path("examples", "c_curve.csv"))
-    with simulation(DEFAULT_ROBOT, namespace=namespace, quiet=True, patient=False) as system:
+    with simulation(DEFAULT_ROBOT, namespace=namespace, quiet=True) as system:
         client, outward = system.client, sweep(machine)
         skews_s = command_skews_s(client, outward, _SWEEP_ROUNDS)
         yield Figure("command skew, 99th percentile", 1e3 * np.percentile(skews_s, 99), "ms", 10)
@@ -50,16 +50,19 @@ def benchmark_execution(runs: int) -> Iterator[Figure]:
         name = f"the same, during {planning.result()} plans"
         yield Figure(name, 1e3 * np.percentile(skews_s, 99), "ms", 10)
 
-        timer = StopTimer(client)
-        for fault in FAULTS:
-            worst_s = max(timer.measure_s(outward, fault) for _ in range(_FAULT_REPEATS))
-            yield Figure(f"both stopped after: {fault}", 1e3 * worst_s, "ms", 100)
-
         error = measured_insertion(client, machine, client.plan(path).trajectory, path)
         client.retract()
         yield Figure("tip from the path, worst", 1e3 * error.worst_m, "mm", 2)
         yield Figure("tip from the path's end", 1e3 * error.end_m, "mm", 1)
         yield from _endurance(system, path[0], runs)
+    # How soon a silence is noticed depends on the timeouts, so these are the hardware's.
+    with simulation(
+        DEFAULT_ROBOT, namespace=f"{namespace}_stops", quiet=True, patient=False
+    ) as system:
+        timer = StopTimer(system.client)
+        for fault in FAULTS:
+            worst_s = max(timer.measure_s(outward, fault) for _ in range(_FAULT_REPEATS))
+            yield Figure(f"both stopped after: {fault}", 1e3 * worst_s, "ms", 100)
 
 
 def _plan_until(done: threading.Event, namespace: str, path: Array) -> int:

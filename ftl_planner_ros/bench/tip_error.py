@@ -11,7 +11,7 @@ from sensor_msgs.msg import JointState
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import NotReadyError
-from ftl_planner_ros.nodes.client import Client
+from ftl_planner_ros.nodes.client import Client, OnFeedback
 from ftl_planner_ros.nodes.messages import to_seconds
 from ftl_planner_ros.nodes.simulation import spin_for
 from ftl_planner_ros.nodes.states import ARM_STATES, TENDON_STATES
@@ -50,13 +50,17 @@ def recording(node: Node, *topics: str) -> Iterator[list[list[JointState]]]:
             node.destroy_subscription(subscription)
 
 
-def measured_insertion(client: Client, machine: Machine, trajectory: Any, path: Array) -> TipError:
+def measured_insertion(
+    client: Client, machine: Machine, trajectory: Any, path: Array, show: OnFeedback | None = None
+) -> TipError:
     """Approaches and inserts, and compares the tip with `path` from the approach's end on."""
     inserting_since: list[int] = []
 
     def note(feedback: Any) -> None:
         if feedback.phase == "follow" and not inserting_since:
             inserting_since.append(len(heard[1]))
+        if show is not None:
+            show(feedback)
 
     with recording(client.node, ARM_STATES, TENDON_STATES) as heard:
         client.execute(trajectory, approach=True, on_feedback=note)

@@ -60,7 +60,7 @@ class Supervision:
     def _start(self) -> Iterator[None]:
         """The halves stand at the first point until the start: a cancel until then is free."""
         halves, trajectory = self._halves, self.motion.trajectory
-        delay_s = self._settings.start_delay_s + _DELAY_PER_POINT_S * len(trajectory.times_s)
+        delay_s = self._delay_s(len(trajectory.times_s))
         for _ in range(_START_ATTEMPTS):
             self._start_s = halves.now() + delay_s
             halves.send(trajectory, self._start_s)
@@ -81,13 +81,17 @@ class Supervision:
             "REJECTED", f"The {late[0].name} did not accept its goal in time. Check that it runs."
         )
 
+    def _delay_s(self, points: int) -> float:
+        return self._settings.start_delay_s + _DELAY_PER_POINT_S * points
+
     def _slow_down(self) -> None:
         """The new goals keep the start time, and equal the old ones for a while yet.
 
         So it does not matter when in that while each half changes over.
         """
         trajectory = self.motion.trajectory
-        begin_s = max(self.time_s + self._settings.start_delay_s, 0.0)
+        points = np.ptp(np.searchsorted(trajectory.times_s, [self.time_s, self.time_s + 1]))
+        begin_s = max(self.time_s + self._delay_s(points), 0.0)
         stop = slowed(trajectory, begin_s, self._machine.limits)
         if stop is not None:
             self._halves.send(tail(stop.trajectory, self.time_s - 0.1), self._start_s)

@@ -47,7 +47,7 @@ def simulation(
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ftl-simulation-")))
         nodes = simulation_nodes(robot, library, folder, patient, scene)
         client = stack.enter_context(Client(namespace))
-        _require_free_namespace(client)
+        require_free_namespace(client)
         processes = stack.enter_context(NodeProcesses(namespace, quiet=quiet))
         processes.start(nodes)
         _wait_until_ready(client, processes)
@@ -61,7 +61,7 @@ def spin_for(node: Node, seconds: float) -> None:
         node.executor.spin_once(timeout_sec=0.01)
 
 
-def _require_free_namespace(client: Client) -> None:
+def require_free_namespace(client: Client) -> None:
     """Goals for the simulation would reach a real robot in the same namespace too."""
     time.sleep(_DISCOVERY_S)
     for name, namespace in client.node.get_node_names_and_namespaces():

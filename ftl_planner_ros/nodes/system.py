@@ -55,7 +55,7 @@ def simulation_nodes(
 
     `folder` lives as long as the simulation. It takes the serial port and the nodes' records, so
     that a simulation neither reads nor overwrites those of a real robot. Simulated hardware
-    stalls whenever the computer is busy, so `patient` waits longer for it than for real hardware.
+    stalls whenever the computer is busy, so `patient` allows it more than real hardware.
     """
     if load_config(robot).arm is None:
         return planning_nodes(robot, library, scene, backend)
@@ -67,6 +67,7 @@ def simulation_nodes(
     if patient:
         changes["tendon_driver"]["reply_timeout_s"] = 0.08
         changes["executor"] |= {"state_timeout_s": 0.5, "max_clock_offset_s": 0.1}
+        changes["executor"]["tip_tolerance_m"] = 0.03
     return [
         NodeSpec("sim.sim_arm", {"robot": robot}),
         NodeSpec("sim.sim_servos", {"robot": robot, "port": port}),

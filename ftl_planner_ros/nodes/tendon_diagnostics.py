@@ -15,6 +15,7 @@ class TendonDiagnostics:
     """The status named "tendon_driver" is OK exactly when the driver would take a goal."""
 
     def __init__(self, node: Node, drive: TendonDrive) -> None:
+        self.logging = True
         self._node, self._drive = node, drive
         self._publisher = node.create_publisher(DiagnosticArray, "diagnostics", 10)
         self._obstacle: str | None = None
@@ -29,7 +30,7 @@ class TendonDiagnostics:
             self._cycles, self._since = 0, time.monotonic()
         elif obstacle == self._obstacle:
             return
-        if obstacle != self._obstacle and self._obstacle is not None:
+        if self.logging and self._obstacle not in (None, obstacle):
             if obstacle:
                 self._node.get_logger().warning(obstacle)
             else:

@@ -40,7 +40,9 @@ PARAMETERS = {
         0.5, "The silence after which the servos stop by themselves.", (0.1, 2.5)
     ),
     "reply_timeout_s": Parameter(
-        0.02, "The wait for a reply. Three failed reads in a row are a fault.", (0.002, 0.5)
+        0.02,
+        "The wait for a reply. In motion, three failed reads in a row are a fault.",
+        (0.002, 0.5),
     ),
     "max_load": Parameter(0.5, "The share of the stall torque that is a fault.", (0.01, 1.0)),
     "max_temperature_c": Parameter(65, "The temperature above which it is a fault.", (30, 80)),
@@ -63,8 +65,9 @@ class TendonDriver(LifecycleNode):
         settings = parameters.settings_from(
             DriveSettings, complete(found, load_config(found["robot"]))
         )
-        self._zero_file = parameters.state_folder(self, found["state_dir"]) / "tendon_zero.yaml"
-        self._drive = TendonDrive(settings, self._zero_file)
+        zero_file = parameters.state_folder(self, found["state_dir"]) / "tendon_zero.yaml"
+        self._drive = TendonDrive(settings, zero_file)
+        self._zero_due = found["zero_on_start"] and not zero_file.exists()
         self._period_s = 1 / found["rate_hz"]
         self._inactive = _INACTIVE  # the reason, or empty while active
         self._winding: tuple[Iterator[None], Future] | None = None
@@ -121,6 +124,7 @@ class TendonDriver(LifecycleNode):
 
     def wind_down(self) -> bool:
         self._starter.cancel()
+        self._diagnostics.logging = False
         self._inactive = "The tendon driver was told to exit."
         self._interrupt(self._inactive)
         return self._server.idle
@@ -139,8 +143,9 @@ class TendonDriver(LifecycleNode):
 
     def _activate(self) -> None:
         self._drive.activate()
-        if self._found["zero_on_start"] and not self._zero_file.exists():
+        if self._zero_due:
             self._drive.zero_here()
+            self._zero_due = False
 
     def _transition(self, action: Callable[[], None]) -> TransitionCallbackReturn:
         try:

@@ -15,7 +15,8 @@ from ftl_planner_ros.servos.settings import DriveSettings, metres_per_tick
 from ftl_planner_ros.servos.zero import Zero
 
 # A failed read or a high load is a fault once it has lasted this many cycles.
-PATIENCE_CYCLES = 3
+_PATIENCE_CYCLES = 3
+_IDLE_PATIENCE_CYCLES = 25  # for failed reads while no goal is streamed
 # The servos' own speed limit is this far above the tendons', so that they can catch up.
 _SPEED_HEADROOM = 2.0
 _RESTING_TICKS = 10
@@ -106,8 +107,8 @@ class TendonDrive:
         self.holding = True
 
     def activate(self) -> None:
-        """Holds if it can. A fault on an open port is only latched, for `clear_fault` to see to."""
-        if self._group is None:
+        """Holds if it can. A servo's error is only latched, for `clear_fault` to see to."""
+        if self._group is None or self.fault:
             self.connect()
         with suppress(ServoError, NotReadyError):
             self.hold()
@@ -162,7 +163,9 @@ class TendonDrive:
         with suppress(ServoError), self._servos() as servos:
             if self.holding:
                 servos.command(self._goal_ticks)
-            self.reading = self._poll(servos)
+            self.reading = self._poll(
+                servos, _IDLE_PATIENCE_CYCLES if goal_m is None else _PATIENCE_CYCLES
+            )
             if self.reading is None:
                 return
             if resting and not self.fault and self.reading.watchdog.min() < 0:
@@ -210,13 +213,13 @@ class TendonDrive:
                 self.disconnect()  # or a returning adapter would get another name
             raise
 
-    def _poll(self, servos: ServoGroup) -> Reading | None:
+    def _poll(self, servos: ServoGroup, patience: int) -> Reading | None:
         try:
             reading = servos.poll()
         except NoReplyError:
             self.failed_reads += 1
             self._misses += 1
-            if self._misses >= PATIENCE_CYCLES:
+            if self._misses >= patience:
                 raise
             return None
         self._misses = 0
@@ -239,7 +242,7 @@ class TendonDrive:
                 "tripped its watchdog. Lighten the computer's load.",
             ),
             (
-                strained & (self._strains >= PATIENCE_CYCLES),
+                strained & (self._strains >= _PATIENCE_CYCLES),
                 "is at {load:.0%} load, above max_load. Look for a jam.",
             ),
             (

@@ -1,0 +1,83 @@
+"""`ftl execute`: run a plan file, resume or retract, after a summary and a question."""
+
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ftl_planner_ros.cli.options import progress_bar
+from ftl_planner_ros.errors import InvalidOptionError
+
+_TIMEOUT_S = 10.0
+
+
+def execute(
+    plan: Annotated[Path | None, typer.Argument(help="A plan file from `ftl plan`.")] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Instead, finish the motion that was stopped.")
+    ] = False,
+    retract: Annotated[
+        bool, typer.Option("--retract", help="Instead, leave along the way in.")
+    ] = False,
+    approach: Annotated[bool, typer.Option(help="First move to the plan's start.")] = True,
+    speed: Annotated[float, typer.Option(help="The share of the motion's own speed.")] = 1.0,
+    namespace: Annotated[str, typer.Option(help="The executor's ROS namespace.")] = "",
+    yes: Annotated[bool, typer.Option("--yes", help="Move without asking.")] = False,
+) -> None:
+    """Move the robot through a running executor. Ctrl-C slows it to rest on its path."""
+    if (plan is not None) + resume + retract != 1:
+        raise InvalidOptionError("Give exactly one of a plan file, --resume and --retract.")
+    # To the executor a speed of 0 means full speed, which nobody means here.
+    if not 0.01 <= speed <= 1:
+        raise InvalidOptionError(f"--speed is {speed:g}. Give 0.01 to 1.")
+
+    from ftl_planner_ros.nodes.client import Client
+
+    trajectory = None if plan is None else _summarise(plan, speed, approach)
+    for number in (signal.SIGTERM, signal.SIGHUP):  # they too stop the robot
+        signal.signal(number, signal.default_int_handler)
+    with Client(namespace, _TIMEOUT_S) as client:
+        status = client.status()
+        state = (
+            f"inserted by {1e3 * status.insertion_depth:.1f} mm" if status.inserted else "outside"
+        )
+        print(f"The robot in {client.node.get_namespace()} is {state}. {status.message}".strip())
+        verb, move = ("Resume", client.resume) if resume else ("Retract", client.retract)
+        if trajectory is not None:
+            verb, move = "Run", partial(client.execute, trajectory, approach=approach)
+        if not yes:
+            typer.confirm(f"{verb} at {speed:.0%} speed? The robot will move.", abort=True)
+        with motion_bar("Moving") as show:
+            print(move(speed=speed, on_feedback=show).message)
+
+
+@contextmanager
+def motion_bar(description: str) -> Iterator[Callable[[Any], None]]:
+    """Yields what shows the executor's feedback."""
+    with progress_bar(description) as update:
+        yield lambda feedback: update(round(1000 * feedback.progress), 1000)
+
+
+def _summarise(file: Path, speed: float, approach: bool) -> Any:
+    """Prints what the plan will do, and returns its trajectory as a message."""
+    from ftl_planner_ros.files.plan_file import load_plan
+    from ftl_planner_ros.nodes.messages import trajectory_to_message
+
+    plan = load_plan(file)
+    if plan.trajectory is None:
+        raise InvalidOptionError(
+            f"{file} is for '{plan.robot_config.name}', which has no arm. Plan for another."
+        )
+    entry, target = (
+        "({:.3f}, {:.3f}, {:.3f})".format(*point)
+        for point in plan.in_arm_frame(plan.backbones[[0, -1], -1])
+    )
+    print(f"{file}, for the robot '{plan.robot_config.name}': {plan.summary()}")
+    print(f"From {entry} to {target} m in {plan.trajectory.duration_s / speed:.1f} s.")
+    if approach:
+        print("Unless it is there, the arm first moves to the start. Keep its way clear.")
+    return trajectory_to_message(plan.trajectory)

@@ -1,0 +1,44 @@
+"""The parameters that the launch files and `ftl up` hand to the nodes."""
+
+import importlib
+
+import pytest
+import yaml
+from rcl_interfaces.srv import GetParameters
+from ros_harness import running
+
+from ftl_planner_ros.common import share_path
+from ftl_planner_ros.errors import InvalidOptionError
+from ftl_planner_ros.nodes.processes import NodeProcesses
+from ftl_planner_ros.nodes.system import NodeSpec, hardware_nodes, simulation_nodes
+
+
+def test_every_parameter_given_is_declared_with_that_type(tmp_path):
+    """A node ignores a parameter that it does not know, without a word."""
+    settings = yaml.safe_load(share_path("config", "hardware.yaml").read_text())
+    nodes = [
+        NodeSpec(key.replace("/**/", "nodes."), section["ros__parameters"])
+        for key, section in settings.items()
+    ]
+    for node in nodes + simulation_nodes("fr3_pcc", "", tmp_path):
+        declared = importlib.import_module(f"ftl_planner_ros.{node.module}").PARAMETERS
+        for name, value in node.parameters.items():
+            assert type(value) is type(declared[name].default), (node.name, name)
+
+
+def test_bad_choices_are_refused_before_anything_starts():
+    with pytest.raises(InvalidOptionError, match="no arm"):
+        hardware_nodes("paper", "", "")
+    with pytest.raises(InvalidOptionError, match="no ROS namespace"):
+        NodeProcesses("left -p robot:=paper")
+
+
+def test_text_stays_text_and_a_bad_value_ends_the_node_with_advice(tmp_path):
+    port = str(tmp_path / "[1, 2]: 'é' #$(x)")
+    with running(NodeSpec("sim.sim_servos", {"port": port})) as graph:
+        request = GetParameters.Request(names=["port"])
+        answer = graph.call(GetParameters, "sim_servos/get_parameters", request)
+        assert answer.values[0].string_value == port
+        graph.start(NodeSpec("nodes.tendon_driver", {"rate_hz": 100}))
+        assert graph.processes.processes["tendon_driver"].wait(120) == 1
+        assert "written like 100.0" in graph.output() and "Traceback" not in graph.output()
