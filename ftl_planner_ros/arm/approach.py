@@ -1,6 +1,7 @@
 """The move through free space to the start of a trajectory, for the planner and the executor."""
 
-from itertools import pairwise
+from collections.abc import Iterator
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ftl_planner_ros.common import Array
 _INTERVALS = 40
 _MIN_DURATION_S = 0.5
 _STANDOFF_ENTRY_LENGTHS = 2
+_RETREATS = (0.25, 0.75)  # in robot lengths
 _SAME_PLACE = 1e-9
 
 
@@ -30,7 +32,7 @@ def plan_approach(backend: Backend, start: Array, goal: Array, limits: JointLimi
     last = arriving[0].positions[-1] if arriving else goal
     lines = [straight_line(first, last, limits)]
     if blocked := _find(backend, lines, 0.0):
-        for detour in backend.detours(first, last):
+        for detour in chain(_retreats(backend.machine, first, last), backend.detours(first, last)):
             legs = pairwise([first, *detour, last])
             lines = [
                 straight_line(a, b, limits)
@@ -94,6 +96,14 @@ def _standoff(backend: Backend, end: Array, limits: JointLimits, where: str) -> 
     if stuck := _find(backend, [line], entry_length_m):
         raise stuck.error(where, "The tip needs room to draw back. Lower entry_length_m.")
     return [line]
+
+
+def _retreats(machine: Machine, start: Array, goal: Array) -> Iterator[list[Array]]:
+    """Detours that first draw the tip back, since it swings forwards as the robot unbends."""
+    for share in _RETREATS:
+        ends = (_drawn_back(machine, end, share * machine.robot.length_m) for end in (start, goal))
+        if detour := [end for end in ends if end is not None]:
+            yield detour
 
 
 def _drawn_back(machine: Machine, positions: Array, distance_m: float) -> Array | None:

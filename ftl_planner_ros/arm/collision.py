@@ -132,16 +132,16 @@ class Checker:
         first_rows, second_rows = pairs.rows(first, samples), pairs.rows(second, samples)
         gaps_m = least_gaps(poses, sizes, first_rows, second_rows)
         near = np.flatnonzero(gaps_m < pairs.margins_m[pair] + _NEAR_M)
-        request, struck = coal.DistanceRequest(), None
+        request, struck_s = coal.DistanceRequest(), np.inf
         for row in near[np.argsort(times_s[samples[near]], kind="stable")]:
-            if struck not in (None, samples[row]):
+            if times_s[samples[row]] > struck_s:
                 break  # what comes after a collision is of no interest
             a, b = first_rows[row], second_rows[row]
             one = pairs.placed(first[row], poses[a], sizes[a])
             other = pairs.placed(second[row], poses[b], sizes[b])
             gaps_m[row] = coal.distance(*one, *other, request, coal.DistanceResult())
             if gaps_m[row] < pairs.margins_m[pair[row]] + RESOLUTION_M:
-                struck = samples[row]
+                struck_s = times_s[samples[row]]
         return gaps_m
 
     def _earliest(self, times_s: Array, pair: Array, gaps_m: Array) -> Collision | None:
