@@ -99,7 +99,7 @@ def test_an_approach_goes_round_an_obstacle(make):
 
 def test_an_approach_from_inside_an_obstacle_is_refused(make):
     backend = make(MACHINE.base_poses(HOME[None])[0, :3, 3], 0.05)
-    with pytest.raises(CollisionError, match=r"At the start of the approach, .* (\d mm|with) "):
+    with pytest.raises(CollisionError, match=r"At the start of the approach, .*(\d mm into|with) "):
         plan_approach(backend, HOME, HOME + TURN, MACHINE.limits)
 
 
