@@ -3,6 +3,10 @@ BIN := .venv/bin
 BUILD_INPUTS := pyproject.toml setup.py CMakeLists.txt package.xml \
 	$(wildcard msg/* srv/* action/* resource/*.* resource/control_msgs/*/*)
 
+# .venv has a ROS of its own, which a sourced one must not get mixed into.
+unexport PYTHONPATH AMENT_PREFIX_PATH CMAKE_PREFIX_PATH COLCON_PREFIX_PATH LD_LIBRARY_PATH
+unexport RMW_IMPLEMENTATION _ROS_WHEELS_BOOTSTRAP_COMPLETE
+
 .PHONY: demo test lint setup
 
 demo: setup
@@ -20,10 +24,14 @@ setup: .venv/installed
 
 # The .pth file puts the checkout first on the path, so editing a Python file needs no rebuild.
 .venv/installed: $(BUILD_INPUTS)
-	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	rm -f .venv/lib/*/site-packages/checkout.pth
-	$(BIN)/pip install --quiet ".[test]"
-	$(BIN)/python -c 'import os, pathlib, site; \
+	@sh resource/check_tools.sh "$(PYTHON)"
+	@echo "Setting up .venv. This takes about three minutes."
+	test -x $(BIN)/pip || "$(PYTHON)" -m venv .venv
+	rm -rf .venv/wheel .venv/lib/*/site-packages/checkout.pth
+	$(BIN)/pip wheel --quiet --no-deps --wheel-dir .venv/wheel .
+	$(BIN)/pip uninstall --quiet --quiet --yes ftl_planner_ros
+	$(BIN)/pip install --quiet --no-compile "$$(echo .venv/wheel/*.whl)[test]"
+	@$(BIN)/python -c 'import os, pathlib, site; \
 	pathlib.Path(site.getsitepackages()[0], "checkout.pth").write_text( \
-	f"import sys; sys.path.insert(0, {os.getcwd()!r})\n")'
+	f"import sys; sys.path.insert(0, {ascii(os.getcwd())})\n")'
 	touch $@

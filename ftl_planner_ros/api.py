@@ -5,7 +5,6 @@ What `__all__` lists keeps working in later releases, as does `ftl_planner_ros.e
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -188,14 +187,13 @@ class Planner:
         if machine:
             joints = machine.arm.home if start is None else machine.split(start)[0]
             roll_rad = nearest_roll(path.entry_rotation, machine.arm, joints)
-        first, deviation = clearance.enforce(self._methods.run(method, path, roll_rad, stopwatch))
-        stopwatch.lap("deviation")
-
-        motion, solution = first, None
+        motion, solution = self._methods.run(method, path, roll_rad, stopwatch), None
         if self._backend:
-            check = cache(lambda other: deviation if other is first else clearance.check(other))
-            solution = solve(self._backend, first, options, start, check, stopwatch)
-            motion, deviation = solution.motion, check(solution.motion)
+            solution = solve(self._backend, motion, clearance, options, start, stopwatch)
+            motion, deviation = solution.motion, solution.deviation
+        else:
+            motion, deviation = clearance.enforce(motion)
+            stopwatch.lap("deviation")
         postures = motion.at(path.step_depths, path.step_tips)
         base = np.linalg.inv(arm_from_frame) @ postures.base
         stopwatch.lap("interpolation")

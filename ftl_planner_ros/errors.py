@@ -1,4 +1,4 @@
-"""Every refusal. A message names the cause and the fix; `code` names its constant in PlanFTL.srv."""
+"""Every refusal. A message names the cause and the fix; `code` names a constant of PlanFTL."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches

@@ -13,6 +13,10 @@ limits:
   bend_rad: 1.75
   tendon_travel_m: 0.015
   tendon_speed_m_s: 0.02
+# Without these, `linear` and `clustered` swing the base further than the arm can follow.
+search:
+  base_translation_weight: 0.05
+  base_rotation_weight_m_rad: 0.005
 arm:
   urdf: fr3
   flange_link: fr3_link8

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
+from itertools import product
 
 import numpy as np
 
@@ -20,7 +22,8 @@ _LEAST = (0.05, 0.015)
 
 _ROLL_OFFSETS_RAD = np.radians([0, 30, -30, 60, -60, 90, -90, 120, -120, 150, -150, 180])
 _RANDOM_SEEDS = 5
-_SAMPLES = 90  # over the whole path, at least
+_SAMPLES = 90  # over the whole path
+_FINEST_M = 2e-4  # on a tiny path, closer samples would only resolve rounding
 _MAX_BASE_STEP_M = 0.012  # with turns counted by ik.LEVER_M
 
 
@@ -49,37 +52,34 @@ def followings(
     progress = np.append(0, _base_steps(postures.base).cumsum()) / ik.LEVER_M
     seeds = _seeds(arm, postures.base[0], start)
     preferred = nearest_roll(postures.base[0, :3, :3], arm, seeds[0][0])
-    preferred = preferred if abs(preferred) > 0.2 else 0.0  # not worth rolling for
+    preferred = preferred if abs(preferred) > 0.5 else 0.0  # not worth rolling for
     rolls = dict.fromkeys(
         round(motion.possible_roll(_wrapped(preferred + offset)), 9) for offset in _ROLL_OFFSETS_RAD
     )
-    rolled = {0.0: (motion, postures)}
-    cramped, furthest, found = [], 0, False
-    for seed, settle in seeds:
-        for roll in rolls:
-            if roll not in rolled:
-                # Rolling may mean optimising again, so first see whether it is worth it.
-                roughly = postures.base @ make_poses(rotations_about_z(roll), np.zeros(3))
-                reached = _usable(arm, backend.follow(roughly, progress, seed, settle), *_LEAST)
-                if reached < len(depths):
-                    furthest = max(furthest, reached)
-                    continue
-                turned = motion.rolled(roll)
-                rolled[roll] = turned, turned.at(depths)
-            turned, at = rolled[roll]
-            joints = backend.follow(at.base, progress, seed, settle)
-            reached = _usable(arm, joints, *_LEAST)
-            if reached < len(depths):
-                furthest = max(furthest, reached)
-                continue
-            found = True
-            following = Following(turned, depths, at.q, joints)
-            if _usable(arm, joints, *_COMFORTABLE) == reached:
-                yield following
-            else:
-                cramped.append(following)
-    yield from cramped
-    if not found:
+
+    @cache
+    def rolled(roll: float) -> tuple[Motion, Postures]:
+        turned = motion.rolled(roll) if roll else motion
+        return turned, turned.at(depths) if roll else postures
+
+    # Rolling may mean optimising again, so each way is first judged on the poses simply turned.
+    @cache
+    def roughly(seed: int, roll: float) -> Array:
+        turn = make_poses(rotations_about_z(roll), np.zeros(3))
+        return backend.follow(postures.base @ turn, progress, *seeds[seed])
+
+    offered, furthest = set(), 0
+    for margins, seed, roll in product((_COMFORTABLE, _LEAST), range(len(seeds)), rolls):
+        joints = roughly(seed, roll)
+        if roll and _usable(arm, joints, *margins) == len(depths):
+            joints = backend.follow(rolled(roll)[1].base, progress, *seeds[seed])
+        reached = _usable(arm, joints, *margins)
+        if reached < len(depths):
+            furthest = max(furthest, reached)
+        elif (seed, roll) not in offered:
+            offered.add((seed, roll))
+            yield Following(rolled(roll)[0], depths, rolled(roll)[1].q, joints)
+    if not offered:
         raise _unreachable(arm, motion, depths[furthest], postures.base[furthest])
 
 
@@ -90,7 +90,8 @@ def _wrapped(angle_rad: float) -> float:
 def _sample(motion: Motion) -> tuple[Array, Postures]:
     """Depths that include every corner, and between which the base moves only a little."""
     knots = motion.path.knot_depths
-    depths = subdivide(knots, np.ceil(np.diff(knots) / knots[-1] * _SAMPLES - 1e-6).astype(int))
+    spacing_m = max(knots[-1] / _SAMPLES, min(_FINEST_M, knots[-1] / 8))
+    depths = subdivide(knots, np.ceil(np.diff(knots) / spacing_m * (1 - 1e-6)).astype(int))
     postures = motion.at(depths)
     parts = np.ceil(_base_steps(postures.base) / _MAX_BASE_STEP_M).astype(int).clip(min=1)
     if parts.max() == 1:

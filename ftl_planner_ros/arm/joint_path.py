@@ -10,28 +10,30 @@ from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import TimingError
 
 _TOLERANCE_M = 5e-5
+_PROBES = np.array([0.25, 0.5, 0.75])  # a kink, as where a tendon goes slack, can hide from fewer
 _ROUNDS = 10
 
 
 def fit_joint_path(machine: Machine, following: Following) -> tuple[Array, Array]:
     """Depths and all joints' positions, close enough that their cubic spline holds the tip.
 
-    The spline rounds the path's corners, so that is where points get added.
+    The spline rounds the path's corners, so that is mostly where points get added.
     """
     motion, arm, tendons = following.motion, machine.arm, machine.robot.tendons
     depths = following.depths
     positions = np.hstack([following.arm_joints, tendons.pulls(following.q)])
     in_doubt = np.arange(len(depths) - 1)
     for _ in range(_ROUNDS):
-        middles = (depths[in_doubt] + depths[in_doubt + 1]) / 2
-        guesses = CubicSpline(depths, positions)(middles)
-        errors_m = np.linalg.norm(machine.tips(guesses) - motion.path.at(middles), axis=1)
+        spline, widths = CubicSpline(depths, positions), np.diff(depths)[in_doubt]
+        probes = (depths[in_doubt, None] + widths[:, None] * _PROBES).ravel()
+        gaps = machine.tips(spline(probes)) - motion.path.at(probes)
+        errors_m = np.linalg.norm(gaps, axis=1).reshape(-1, len(_PROBES)).max(axis=1)
         wide = errors_m > _TOLERANCE_M
         if not wide.any():
             return depths, positions
-        middles, split = middles[wide], in_doubt[wide]
+        middles, split = (depths[in_doubt] + widths / 2)[wide], in_doubt[wide]
         postures = motion.at(middles)
-        joints = machine.split(guesses[wide])[0].copy()
+        joints = machine.split(spline(middles))[0].copy()
         if ik.correct(arm.placements, arm.bounds, postures.base, joints) < len(joints):
             break
         added = np.hstack([joints, tendons.pulls(postures.q)])

@@ -39,12 +39,14 @@ class Machine:
 
     def backbones(self, positions: Array) -> Array:
         """(n, D + 1, 3) points from base to tip."""
-        pulls = np.ascontiguousarray(self.split(positions)[1], dtype=float)
-        shapes = self.robot.model.shapes_from_pulls(pulls)
-        return transform(self.base_poses(positions), shapes.points)
+        return transform(self.base_poses(positions), self._points(positions))
 
     def tips(self, positions: Array) -> Array:
-        return self.backbones(positions)[:, -1]
+        return transform(self.base_poses(positions), self._points(positions)[:, -1:])[:, 0]
+
+    def _points(self, positions: Array) -> Array:
+        pulls = np.ascontiguousarray(self.split(positions)[1], dtype=float)
+        return self.robot.model.shapes_from_pulls(pulls).points
 
     def _gather_limits(self) -> JointLimits:
         arm, robot, tendon = self.arm, self.robot, self.robot.config.limits

@@ -48,7 +48,7 @@ class Arm:
         self._build_chain(flange.placement.homogeneous @ self.flange_from_base)
 
     def frames(self, joints: Array) -> Array:
-        """(n, joints + 1, 4, 4): each joint's frame, turned so that z is its axis; then the base."""
+        """(n, joints + 1, 4, 4): each joint's frame, with z as its axis; then the base."""
         frames = np.empty((len(joints), *self.placements.shape))
         chain.forward_batch(self.placements, np.array(joints, dtype=float, order="C"), frames)
         return frames

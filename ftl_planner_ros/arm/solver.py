@@ -1,6 +1,6 @@
 """From a motion to a checked trajectory: the first way of following it that passes every check."""
 
-from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,10 +13,20 @@ from ftl_planner_ros.arm.joint_path import fit_joint_path
 from ftl_planner_ros.arm.timing import TimedPath, time_path
 from ftl_planner_ros.arm.trajectory import Trajectory
 from ftl_planner_ros.common import Array
-from ftl_planner_ros.errors import CollisionError, DeviationError, FTLError, LumenError, TimingError
+from ftl_planner_ros.errors import (
+    CollisionError,
+    DeviationError,
+    FTLError,
+    LumenError,
+    TimingError,
+    UnreachableError,
+)
+from ftl_planner_ros.planning.clearance import Clearance
+from ftl_planner_ros.planning.deviation import Deviation
 from ftl_planner_ros.planning.motion import Motion
 from ftl_planner_ros.planning.options import Options
 from ftl_planner_ros.planning.path import TipPath
+from ftl_planner_ros.planning.smooth import SmoothMotion
 from ftl_planner_ros.planning.stopwatch import Stopwatch
 
 _COSTLY_TRIES = 5
@@ -24,7 +34,8 @@ _COSTLY_TRIES = 5
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    motion: Motion  # perhaps rolled
+    motion: Motion  # perhaps rolled, or optimised again
+    deviation: Deviation
     timed: TimedPath
     approach: Trajectory | None
 
@@ -32,16 +43,34 @@ class Solution:
 def solve(
     backend: Backend,
     motion: Motion,
+    clearance: Clearance,
     options: Options,
     start: Array | None,
-    check_motion: Callable[[Motion], object],
     stopwatch: Stopwatch,
 ) -> Solution:
-    """`start` has every joint. `check_motion` may refuse a rolled motion by raising.
+    """`start` has every joint. When every way fails, the error is the preferred one's."""
+    try:
+        return _first_that_works(backend, motion, clearance, options, start, stopwatch)
+    except (CollisionError, UnreachableError):
+        if isinstance(motion, SmoothMotion):
+            with suppress(FTLError):
+                square = motion.squared_up()
+                return _first_that_works(backend, square, clearance, options, start, stopwatch)
+        raise
 
-    When every way fails, the error is that of the first, which was the preferred one.
-    """
+
+def _first_that_works(
+    backend: Backend,
+    motion: Motion,
+    clearance: Clearance,
+    options: Options,
+    start: Array | None,
+    stopwatch: Stopwatch,
+) -> Solution:
     machine = backend.machine
+    motion, deviation = clearance.enforce(motion)
+    deviations = {motion: deviation}
+    stopwatch.lap("deviation")
     limits = machine.limits.scaled(options.velocity_scaling, options.acceleration_scaling)
     arm_start = None if start is None else machine.split(start)[0]
     failures: list[FTLError] = []
@@ -51,7 +80,8 @@ def solve(
             stopwatch.lap("collisions")
             continue
         try:
-            check_motion(following.motion)
+            if following.motion not in deviations:
+                deviations[following.motion] = clearance.check(following.motion)
             depths, positions = fit_joint_path(machine, following)
             stopwatch.lap("arm")
             timed = time_path(
@@ -64,7 +94,7 @@ def solve(
             if start is not None:
                 approach = plan_approach(backend, start, timed.trajectory.positions[0], limits)
                 stopwatch.lap("approach")
-            return Solution(following.motion, timed, approach)
+            return Solution(following.motion, deviations[following.motion], timed, approach)
         except (CollisionError, DeviationError, LumenError, TimingError) as error:
             failures.append(error)
             if len(failures) == _COSTLY_TRIES:

@@ -17,7 +17,6 @@ from ftl_planner_ros.arm.trajectory import Trajectory
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import TimingError
 from ftl_planner_ros.planning.path import TipPath
-from ftl_planner_ros.planning.polyline import subdivide
 
 TIP_TOLERANCE_M = 1e-4  # with a dense path's chords, this stays within 0.2 mm
 MAX_DURATION_S = 3600.0
@@ -27,6 +26,7 @@ _POINT_COUNTS = (40, 400)
 _MAX_POINTS = 20_000
 _HEADROOM = 1.005  # on time; it absorbs the rounding of times to nanoseconds, and of samples
 _WORTH_RETIMING = 1.15
+_CORNER_SHARE = 0.5
 _ROUNDS = 6
 _CHECKS_PER_INTERVAL = 3
 
@@ -40,15 +40,23 @@ class TimedPath:
         return np.interp(depths, self.depths, self.trajectory.times_s)
 
 
-class _SpeedBound(toppra.constraint.LinearConstraint):
-    """A bound on the path speed at each grid point. toppra's own loops over them in Python."""
+class _Bounds(toppra.constraint.LinearConstraint):
+    """The path speed, and each joint's acceleration x' s" + x" s'², bounded at each grid point.
 
-    def __init__(self, speeds: Array) -> None:
+    toppra's own constraints take longer to set up than the problem takes to solve.
+    """
+
+    def __init__(self, speeds: Array, accelerations: Array) -> None:
         super().__init__()
-        self._bounds = np.column_stack([np.zeros_like(speeds), speeds**2])
+        self.identical = True
+        self._speeds, self._accelerations = speeds, accelerations
 
-    def compute_constraint_params(self, path: object, gridpoints: Array) -> tuple:
-        return None, None, None, None, None, None, self._bounds
+    def compute_constraint_params(self, path: toppra.SplineInterpolator, grid: Array) -> tuple:
+        slopes, curvatures = (path(grid, order) / self._accelerations for order in (1, 2))
+        both_signs = np.vstack([np.eye(path.dof), -np.eye(path.dof)])
+        squared_speeds = np.column_stack([np.zeros(len(grid)), self._speeds**2])
+        ones = np.ones(2 * path.dof)
+        return slopes, curvatures, np.zeros_like(slopes), both_signs, ones, None, squared_speeds
 
 
 def time_path(
@@ -60,15 +68,17 @@ def time_path(
     tip_speed_m_s: float,
 ) -> TimedPath:
     """A trajectory from rest to rest, within `limits`, whose tip stays on `path`."""
-    grid = subdivide(depths, 2)
     by_depth = toppra.SplineInterpolator(depths, positions)
-    slopes = by_depth(grid, 1)
-    slowness = np.abs(slopes) / np.maximum(limits.allowed_speed(by_depth(grid), slopes), 1e-9)
+    slopes = by_depth(depths, 1)
+    slowness = np.abs(slopes) / np.maximum(limits.allowed_speed(by_depth(depths), slopes), 1e-9)
     speeds = 1 / np.maximum(slowness.max(axis=1), 1 / tip_speed_m_s)
+    # Where a corner takes all of the acceleration, toppra's greedy pass stalls just after it.
+    bending = (np.abs(by_depth(depths, 2)) / limits.acceleration).max(axis=1)
+    speeds = np.minimum(speeds, np.sqrt(_CORNER_SHARE / np.maximum(bending, 1e-12)))
     refinement, best, failure = 1, None, None
     for _ in range(_ROUNDS):
-        times_s, reached = _time_optimal(depths, positions, grid, speeds, limits)
-        law = _smoothed_law(times_s, grid, reached, refinement)
+        times_s, reached = _time_optimal(depths, positions, speeds, limits)
+        law = _smoothed_law(times_s, depths, reached, refinement)
         timed = _sample(machine.joint_names, by_depth, law)
         try:
             tip_share = _check_tip(machine, path, timed.trajectory, law) / tip_speed_m_s
@@ -83,7 +93,7 @@ def time_path(
             break
         # Slow down around the few places that need it, rather than everywhere.
         local = maximum_filter1d(np.append(stretches, 1.0).clip(1, 4), 5)
-        slowed = np.interp(grid, timed.depths, local)
+        slowed = np.interp(depths, timed.depths, local)
         speeds = np.where(slowed > 1.05, np.maximum(reached, 0.05 * speeds) / slowed, speeds)
     if best is None:
         raise failure or TimingError("The path could not be timed.")
@@ -93,26 +103,24 @@ def time_path(
 
 
 def _time_optimal(
-    depths: Array, positions: Array, grid: Array, speeds: Array, limits: JointLimits
+    depths: Array, positions: Array, speeds: Array, limits: JointLimits
 ) -> tuple[Array, Array]:
-    """toppra's time and speed at each grid depth."""
+    """toppra's time and speed at each depth."""
     # Its tolerances are absolute, so it gets a path that is run at a speed of about 1.
-    rough_s = float((np.diff(grid) / speeds[1:]).sum())
+    rough_s = float((np.diff(depths) / speeds[1:]).sum())
     _check_duration(rough_s)
-    scale = max(rough_s, 1.0) / grid[-1]
-    constraints = [
-        _SpeedBound(speeds * scale),
-        toppra.constraint.JointAccelerationConstraint(limits.acceleration),
-    ]
+    rough_s += 2 * np.sqrt((np.ptp(positions, axis=0) / limits.acceleration).max())
+    scale = rough_s / depths[-1]
+    constraints = [_Bounds(speeds * scale, limits.acceleration)]
     path = toppra.SplineInterpolator(depths * scale, positions)
-    solver = toppra.algorithm.TOPPRA(constraints, path, grid * scale, solver_wrapper="seidel")
+    solver = toppra.algorithm.TOPPRA(constraints, path, depths * scale, solver_wrapper="seidel")
     reached = solver.compute_parameterization(0, 0)[1]
     if reached is None or not np.isfinite(reached).all():
         raise TimingError("toppra found no timing for this path. Raise the speed or the scaling.")
     # It may come to rest at a sharp corner; the checks on the final curve still apply.
     reached = reached / scale
     reached[1:-1] = np.maximum(reached[1:-1], 1e-3 * speeds[1:-1].min())
-    times_s = np.append(0, (2 * np.diff(grid) / (reached[1:] + reached[:-1])).cumsum())
+    times_s = np.append(0, (2 * np.diff(depths) / (reached[1:] + reached[:-1])).cumsum())
     _check_duration(times_s[-1])
     return times_s, reached
 
@@ -156,8 +164,8 @@ def _check_tip(machine: Machine, path: TipPath, trajectory: Trajectory, law: BSp
             limit=TIP_TOLERANCE_M,
         )
     speeds = np.linalg.norm(np.diff(tips, axis=0), axis=1) / np.diff(times_s)
-    # These are means over short times, and the peak between two is higher by up to their gap.
-    peaks = speeds + np.abs(np.gradient(speeds)) / 2
+    # These are means over short times, and a peak can hide between two.
+    peaks = 1.005 * speeds + np.abs(np.gradient(speeds))
     return peaks.reshape(-1, _CHECKS_PER_INTERVAL).max(axis=1)
 
 

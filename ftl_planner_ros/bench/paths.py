@@ -27,10 +27,12 @@ def scale(waypoints: Array, robot: Robot) -> Array:
     return waypoints * (robot.length_m / PAPER_LENGTH_M)
 
 
-def place(waypoints: Array, robot: Robot) -> Array:
-    """Scaled to the robot, starting at ENTRY_M and heading along +x."""
+def place(waypoints: Array, robot: Robot, heading: Array | None = None) -> Array:
+    """Scaled to the robot, starting at ENTRY_M, with `heading` or the first leg along +x."""
     offsets = scale(waypoints - waypoints[0], robot)
-    turn = Rotation.align_vectors([[1.0, 0.0, 0.0]], [offsets[1]])[0]
+    turn = Rotation.align_vectors([[1.0, 0.0, 0.0]], [offsets[1] if heading is None else heading])[
+        0
+    ]
     return ENTRY_M + turn.apply(offsets)
 
 

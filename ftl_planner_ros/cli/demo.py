@@ -2,6 +2,7 @@
 
 import os
 import time
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -15,14 +16,16 @@ def demo(
     tip_speed: Annotated[
         float | None, typer.Option(help="In m/s. By default the planner's gentle one.")
     ] = None,
+    picture: Annotated[Path, typer.Option(help="A .png or .gif to write.")] = Path("out/demo.png"),
 ) -> None:
     """Plan an example path, run it on simulated hardware, and report the measured error."""
-    from ftl_planner_ros.api import read_path
+    from ftl_planner_ros.api import Planner, read_path
     from ftl_planner_ros.arm.machine import Machine
     from ftl_planner_ros.bench.tip_error import measured_insertion
     from ftl_planner_ros.common import share_path
     from ftl_planner_ros.nodes.messages import to_seconds
     from ftl_planner_ros.nodes.simulation import simulation
+    from ftl_planner_ros.plots.plan import draw_plan
 
     file = share_path("examples", "c_curve.csv")
     machine, path = Machine.from_config(robot), read_path(file)
@@ -51,4 +54,8 @@ def demo(
         )
         with motion_bar("Retracting") as show:
             client.retract(on_feedback=show)
-        print("Retracted.")
+        print("Retracted.", flush=True)
+    # Plans are deterministic, so this is the one that just ran.
+    speed = {"max_tip_speed_m_s": tip_speed} if tip_speed else {}
+    draw_plan(Planner(machine.robot).plan(path, **speed), picture)  # type: ignore[arg-type]
+    print(f"Drew the plan in {picture}")

@@ -4,7 +4,18 @@ import sys
 
 import typer
 
-from ftl_planner_ros.cli import calibrate, library, plan
+from ftl_planner_ros.cli import (
+    bench,
+    calibrate,
+    demo,
+    doctor,
+    execute,
+    library,
+    plan,
+    servos,
+    show,
+    up,
+)
 from ftl_planner_ros.errors import FTLError
 
 app = typer.Typer(
@@ -14,10 +25,17 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(demo.demo)
+app.command()(up.up)
 app.command()(plan.plan)
+app.command()(show.show)
+app.command()(execute.execute)
+app.add_typer(servos.app, name="servos")
 app.add_typer(library.app, name="library")
 app.command()(calibrate.calibrate)
 app.command()(calibrate.mjcf)
+app.command()(doctor.doctor)
+app.add_typer(bench.app, name="bench")
 
 
 @app.callback()

@@ -50,7 +50,7 @@ def plan(
 ) -> None:
     """Plan a path and save the plan."""
     from ftl_planner_ros.api import Planner, Robot, ShapeLibrary, read_centreline, save_plan
-    from ftl_planner_ros.files.fitting import plan_to_fit
+    from ftl_planner_ros.cli.fitting import plan_to_fit
     from ftl_planner_ros.files.transform_file import format_transform, read_transform
     from ftl_planner_ros.library.cache import default_library
 

@@ -44,7 +44,7 @@ def _bracket(remaining: Array, length: float) -> tuple[int, float]:
 
 @njit(**COMPILED)
 def base_motion_cost(query: Query, frame: Array, x: float, y: float, z: float) -> float:
-    """The optional terms. `frame` has the shape's nine frame entries, (x, y, z) is base less tip."""
+    """The optional terms. `frame` is the shape's, flattened; (x, y, z) is its base less tip."""
     moved = trace = tilt = 0.0
     for i in range(3):
         a, b, c = frame[3 * i], frame[3 * i + 1], frame[3 * i + 2]
@@ -72,7 +72,7 @@ def rate(points: Array, indices: Array, query: Query) -> tuple[Array, Array, Arr
         first, share = _bracket(lengths, query.length)
         first = min(first + (share > 0.5), size - 2)
         tx, ty, tz = 1.0, 0.0, 0.0
-        if query.third_share >= 0:
+        if query.third_share >= 0 and first < size - 2:  # two points leave the roll free too
             j, share = _bracket(lengths, lengths[first] * (1 - query.third_share))
             tx = p[j, 0] + share * (p[j + 1, 0] - p[j, 0])
             ty = p[j, 1] + share * (p[j + 1, 1] - p[j, 1])

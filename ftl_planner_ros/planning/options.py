@@ -59,7 +59,7 @@ def check_lumen(radius_m: ArrayLike, waypoint_count: int) -> Array:
     if not usable.all():
         index = int(np.argmin(usable))
         raise InvalidOptionError(
-            f"lumen_radius at waypoint {index} is {radii_m[index]}; give a finite radius in metres.",
+            f"lumen_radius at waypoint {index} is {radii_m[index]}; give a radius in metres.",
             waypoint=index,
         )
     return np.broadcast_to(radii_m, waypoint_count).copy()

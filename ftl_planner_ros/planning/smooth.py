@@ -25,6 +25,7 @@ from ftl_planner_ros.robot.symmetry import turn_clarke
 COARSE = Resolution(controls=7, samples=9, body_points=8, iterations=8, tolerance=0.05)
 FINE = Resolution(controls=30, samples=56, body_points=24, iterations=25, tolerance=0.003)
 WEIGHTS = Weights()
+_SAME_MINIMUM = 0.01
 _PEAK_SHARE = 0.75  # deviation above this share of the coarse worst one costs extra
 
 
@@ -58,6 +59,14 @@ class SmoothMotion(Motion):
         weights = self.settings.weights._replace(excess=weight)
         return self._refined(replace(self.settings, weights=weights, allowance=allowance))
 
+    def squared_up(self) -> "SmoothMotion":
+        """Optimised again with the base held square to the entry, at some cost in deviation.
+
+        The actuation unit then stays clear of the face that the robot enters.
+        """
+        weights = self.settings.weights._replace(tilt=3e-5, feed=1.0, travel=3e-7)
+        return self._refined(replace(self.settings, weights=weights))
+
     def _refined(self, settings: SmoothSettings) -> "SmoothMotion":
         controls = _problem(self.robot, self.path, FINE, settings).solve(self.controls).controls
         return SmoothMotion(self.robot, self.path, controls, settings)
@@ -74,12 +83,14 @@ class SmoothMotion(Motion):
 
 
 def smooth(robot: Robot, path: TipPath, seeds: list[Array], roll_rad: float = 0.0) -> SmoothMotion:
-    """The best motion found from seeds of COARSE.controls points; it costs no more than its seed."""
+    """The best motion from seeds of COARSE.controls points. It costs no more than its seed."""
     settings = SmoothSettings(roll_rad)
     coarse = _problem(robot, path, COARSE, settings)
     seeds = [_turned(seed, roll_rad) for seed in seeds]
     tried = [(coarse.solve(seed), seed) for seed in seeds]
-    best, seed = min(tried, key=lambda pair: pair[0].cost)
+    # Seeds that reach the same minimum differ only by where they stopped, so the earliest wins.
+    bar = (1 + _SAME_MINIMUM) * min(candidate.cost for candidate, _ in tried)
+    best, seed = next(pair for pair in tried if pair[0].cost <= bar)
     settings = replace(settings, allowance=lambda _: _PEAK_SHARE * best.worst_m)
     fine = _problem(robot, path, FINE, settings)
     result = fine.solve(upsampled(best.controls))

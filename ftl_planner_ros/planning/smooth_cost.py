@@ -28,11 +28,12 @@ class Weights(NamedTuple):
     knee: float = 3e-4  # deviation counts as its square below this, and linearly above
     square: float = 0.01  # a share that stays quadratic
     excess: float = 0.5  # on deviation beyond its allowance
-    travel: float = 5e-8
-    turn: float = 1e-8
+    travel: float = 1e-7
+    feed: float = 0.75  # the base travels free at this rate along the way in, or it would curl up
+    turn: float = 1.6e-8
     roll: float = 1e-6  # a turn about the backbone gains next to nothing, and swings the arm
-    bend_change: float = 2e-9
-    tilt: float = 1e-8  # of the base's axis from the way in
+    bend_change: float = 1e-9
+    tilt: float = 2e-8  # of the base's axis from the way in
     entry_side: float = 0.02
     limit: float = 2e-3
 
@@ -227,16 +228,17 @@ def _outside_terms(
 def _travel_terms(
     bases: Array, jacobians: Array, samples: Samples, weights: Weights, band: Array, gradient: Array
 ) -> float:
-    """The base's mean squared speed, per unit of depth."""
+    """The base's mean squared speed per unit of depth, less the straight feed."""
     size, cost = jacobians.shape[2], 0.0
     rows = np.empty((3, BAND_POINTS * size))
     for m in range(len(bases) - 1):
-        weight = weights.travel / (samples.depths[m + 1] - samples.depths[m]) / samples.depths[-1]
+        advance = samples.depths[m + 1] - samples.depths[m]
+        weight = weights.travel / advance / samples.depths[-1]
         start, shift = samples.spans[m] * size, samples.spans[m + 1] - samples.spans[m]
         width = (4 + shift) * size
         rows[:] = 0.0
         for axis in range(3):
-            move = bases[m + 1, axis] - bases[m, axis]
+            move = bases[m + 1, axis] - bases[m, axis] - (axis == 2) * weights.feed * advance
             cost += weight * move**2 / 2
             for a in range(4):
                 for i in range(size):

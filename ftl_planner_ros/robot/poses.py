@@ -1,4 +1,4 @@
-"""Small helpers for rotations and 4 x 4 poses. `a_from_b` maps coordinates in frame b to frame a."""
+"""Rotations and 4 x 4 poses. `a_from_b` maps coordinates in frame b to frame a."""
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -21,7 +21,8 @@ def pose_from_config(pose: PoseConfig) -> Array:
 
 def transform(poses: Array, points: Array) -> Array:
     """(..., m, 3) points through (..., 4, 4) poses."""
-    return points @ np.swapaxes(poses[..., :3, :3], -1, -2) + poses[..., None, :3, 3]
+    rotations = np.ascontiguousarray(np.swapaxes(poses[..., :3, :3], -1, -2))  # for BLAS
+    return points @ rotations + poses[..., None, :3, 3]
 
 
 def rotations_about_z(angle_rad: Array | float) -> Array:

@@ -7,7 +7,7 @@ from ftl_planner_ros.robot.config import RobotConfig
 
 
 def turn_clarke(q: Array, angle_rad: Array | float) -> Array:
-    """Each row's pairs turned about z. Turning the base by the opposite angle restores the shape."""
+    """Each row's pairs turned about z. The opposite turn of the base restores the shape."""
     pairs = q[..., 0::2] + 1j * q[..., 1::2]
     return np.ascontiguousarray(pairs * np.exp(1j * np.asarray(angle_rad))[..., None]).view(float)
 

@@ -1,0 +1,124 @@
+"""`ftl bench`: the benchmarks behind docs/benchmarks.md."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ftl_planner_ros.bench.tables import markdown
+from ftl_planner_ros.cli.options import progress_bar
+
+app = typer.Typer(help="Measure accuracy, speed and memory.", no_args_is_help=True)
+
+PerClass = Annotated[int, typer.Option(min=1, max=1000, help="Paths in each of the 3 classes.")]
+Seed = Annotated[int, typer.Option(min=0, help="The seed of the paths.")]
+
+
+@app.command()
+def planning(
+    method: Annotated[
+        list[str] | None, typer.Option(help="May be repeated. By default, all but optimize.")
+    ] = None,
+    per_class: PerClass = 40,
+    seed: Seed = 0,
+) -> None:
+    """Accuracy and speed of the methods on the paper's robot."""
+    from ftl_planner_ros.bench.planning import methods
+
+    with progress_bar("Planning") as progress:
+        rows = methods(method or ["smooth", "linear", "clustered"], per_class, seed, progress)
+    print(markdown(rows))
+
+
+@app.command()
+def scaling(
+    size: Annotated[int, typer.Option(min=1, max=2_000_000, help="The larger library.")] = 200_000,
+) -> None:
+    """Time and memory against the size of the library, and time against the path's points."""
+    from ftl_planner_ros.bench import planning
+
+    with progress_bar("Computing shapes") as progress:
+        rows = planning.scaling([max(1, size // 10), size], progress)
+    print(markdown(rows), flush=True)
+    for noise_m in (0.0, 1e-4):
+        print(f"\nWith {1e3 * noise_m:g} mm of noise on the dense paths:\n")
+        print(markdown(planning.dense([10, 500, 5_000, 100_000], noise_m)), flush=True)
+
+
+@app.command()
+def service(
+    scene: Annotated[str, typer.Option(help="A file of obstacles.")] = "",
+    per_class: PerClass = 40,
+    seed: Seed = 0,
+) -> None:
+    """Round trips, valid trajectories and memory of plan_ftl on fr3_pcc."""
+    from ftl_planner_ros.bench.planning import all_paths
+    from ftl_planner_ros.bench.service import round_trips
+
+    with progress_bar("Calling plan_ftl") as progress:
+        rows = round_trips(all_paths(per_class, seed), scene, progress)
+    print(markdown(rows))
+
+
+@app.command()
+def load(
+    requests: Annotated[int, typer.Option(min=1, max=100_000)] = 1000,
+    clients: Annotated[int, typer.Option(min=1, max=16)] = 4,
+) -> None:
+    """Mixed good and bad requests from several clients at once."""
+    from ftl_planner_ros.bench import service
+
+    with progress_bar("Calling plan_ftl") as progress:
+        rows = service.load(requests, clients, progress)
+    print(markdown(rows))
+
+
+@app.command()
+def prb(per_class: PerClass = 40, seed: Seed = 0) -> None:
+    """The pseudo-rigid-body model: its plans against PCC's, and its library against MuJoCo."""
+    from ftl_planner_ros.bench.planning import models
+    from ftl_planner_ros.bench.prb_library import time_prb_library
+    from ftl_planner_ros.robot.robot import Robot
+
+    with progress_bar("Planning") as progress:
+        rows = models(["fr3_pcc", "fr3_prb"], per_class, seed, progress)
+    print(markdown(rows), end="\n\n", flush=True)
+    timing = time_prb_library(Robot.from_config("fr3_prb"))
+    seconds = {"library s": timing.library_s, "MuJoCo s": timing.mujoco_s}
+    print(markdown([{"shapes": timing.shapes} | seconds | {"speedup": timing.speedup}]))
+
+
+@app.command()
+def paper(
+    out: Annotated[Path, typer.Option(help="The folder to write to.")] = Path("out/paper"),
+    per_class: PerClass = 40,
+    seed: Seed = 0,
+) -> None:
+    """The paper's two tables and three ablations, as tables.md and ablations.png."""
+    from ftl_planner_ros.bench.paper import experiments
+    from ftl_planner_ros.formats.atomic import atomic_write
+    from ftl_planner_ros.plots.ablations import plot_ablations
+
+    results, text, wanted = {}, "", experiments(per_class, seed)
+    with progress_bar("Running the experiments") as progress:
+        for name, run in wanted.items():
+            progress(len(results), len(wanted))
+            results[name] = run()
+            text += f"## {name}\n\n{markdown(results[name])}\n\n"
+            with atomic_write(out / "tables.md") as stream:
+                stream.write(text.encode())
+    ablations = (results[name] for name in ("library_size", "cluster_size", "symmetry"))
+    plot_ablations(out / "ablations.png", *ablations)
+    print(f"{text}Wrote {out / 'tables.md'} and {out / 'ablations.png'}")
+
+
+@app.command()
+def execution(
+    runs: Annotated[int, typer.Option(min=0, max=10_000, help="Of plan, insert, retract.")] = 100,
+) -> None:
+    """Keeping in step, stopping, tip error and endurance, on simulated hardware."""
+    from ftl_planner_ros.bench.execution import benchmark_execution
+
+    for name, value, unit, target in benchmark_execution(runs):
+        aim = "" if target is None else f"  (at most {target:g})"
+        print(f"{name:<52}{value:9.2f} {unit}{aim}", flush=True)
