@@ -54,7 +54,8 @@ def benchmark_execution(runs: int) -> Iterator[Figure]:
         client.retract()
         yield Figure("tip from the path, worst", 1e3 * error.worst_m, "mm", 2)
         yield Figure("tip from the path's end", 1e3 * error.end_m, "mm", 1)
-        yield from _endurance(system, path[0], runs)
+        if runs:
+            yield from _endurance(system, path[0], runs)
     # How soon a silence is noticed depends on the timeouts, so these are the hardware's.
     with simulation(
         DEFAULT_ROBOT, namespace=f"{namespace}_stops", quiet=True, patient=False
@@ -90,7 +91,7 @@ def _endurance(system: Simulation, entry: Array, runs: int) -> Iterator[Figure]:
             failures += 1
         system.client.retract()  # if this fails, so does the benchmark
     yield Figure(f"failures in {runs} runs", failures, "", 0)
-    for name, megabytes in _memory_mb(system).items() if runs else ():
+    for name, megabytes in _memory_mb(system).items():
         yield Figure(f"{name}: growth from run {warm_run} on", megabytes - warm_mb[name], "MB")
 
 

@@ -159,7 +159,7 @@ class Conductor:
             code = error.code if isinstance(error, ExecutionError) else "INTERNAL_ERROR"
             cause = str(error) if isinstance(error, FTLError) else repr(error)
             if code == "STATE_LOST":  # by now the half may have said why
-                cause = " ".join([cause, *(half.obstacle() for half in self._halves.each)]).strip()
+                cause = " ".join([cause, *filter(None, (h.obstacle() for h in self._halves.each))])
             outcome = "Both halves hold."
             if silent:
                 names = " and the ".join(half.name for half in silent)

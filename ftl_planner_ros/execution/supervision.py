@@ -91,7 +91,7 @@ class Supervision:
         """
         trajectory = self.motion.trajectory
         points = np.ptp(np.searchsorted(trajectory.times_s, [self.time_s, self.time_s + 1]))
-        begin_s = max(self.time_s + self._delay_s(points), 0.0)
+        begin_s = max(self.time_s + self._delay_s(int(points)), 0.0)
         stop = slowed(trajectory, begin_s, self._machine.limits)
         if stop is not None:
             self._halves.send(tail(stop.trajectory, self.time_s - 0.1), self._start_s)

@@ -51,7 +51,9 @@ class Client:
         self._timeout_s = timeout_s
         self._context = rclpy.Context()
         rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
-        self.node = rclpy.create_node("ftl_client", namespace=namespace, context=self._context)
+        self.node = rclpy.create_node(
+            "ftl_client", namespace=namespace, context=self._context, enable_rosout=False
+        )
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
         self._planner = self.node.create_client(PlanFTL, "plan_ftl")

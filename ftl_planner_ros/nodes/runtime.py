@@ -1,12 +1,14 @@
 """The life of a node's process: start, spin, and a quiet end."""
 
 import gc
+import inspect
 import os
 import signal
 import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 
 import rclpy
 from rclpy.executors import MultiThreadedExecutor, SingleThreadedExecutor
@@ -18,23 +20,27 @@ from ftl_planner_ros.errors import FTLError
 # Below the 5 s after which `ros2 launch` sends its next signal.
 _WIND_DOWN_S = 4.5
 _LINGER_S = 0.3
-_URGENT_NICENESS = -10
+# Real-time priorities, below the kernel's interrupt threads (50) and the arm's control loop (98).
+LOOP_PRIORITY = 20
+SUPERVISOR_PRIORITY = 10
 
 
-def run(node_factory: Callable[[], Node], *, threads: int = 1, urgent: bool = False) -> None:
+def run(node_factory: Callable[[], Node], *, threads: int = 1, priority: int = 0) -> None:
     """Spins a node until SIGINT or SIGTERM. An FTLError at its start becomes a message and exit 1.
 
     A node with a method `wind_down() -> bool` is spun on after the signal until that returns true.
-    `urgent` asks for a higher priority, which a user without the privilege goes without.
+    With a `priority` it spins in real time, if the user has that privilege.
     """
-    if urgent:
-        with suppress(PermissionError):
-            os.setpriority(os.PRIO_PROCESS, 0, _URGENT_NICENESS)
+    pool = _thread_ids() - {os.getpid()}  # numpy's threads wait by spinning
     _on_stop_signal(signal.default_int_handler)
     try:
         # rclpy's own handler would end the context before a moving robot could be stopped.
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-        _spin(node_factory(), threads)
+        node = node_factory()
+        for thread in _thread_ids() - pool if priority else ():
+            with suppress(OSError):
+                os.sched_setscheduler(thread, os.SCHED_RR, os.sched_param(priority))
+        _spin(node, threads)
     except KeyboardInterrupt:
         pass
     except FTLError as error:
@@ -49,6 +55,8 @@ def _spin(node: Node, threads: int) -> None:
     _on_stop_signal(lambda number, _frame: signals.append(number))
     executor = SingleThreadedExecutor() if threads == 1 else MultiThreadedExecutor(threads)
     executor.add_node(node)
+    # rclpy's first log line makes `inspect` index every module, which takes 100 ms. Do it now.
+    inspect.getmodule(inspect.currentframe())
     # A full collection over all that was imported would stall a control loop for 100 ms.
     gc.freeze()
     try:
@@ -65,6 +73,10 @@ def _spin(node: Node, threads: int) -> None:
     finally:
         executor.shutdown(timeout_sec=1.0)
         node.destroy_node()
+
+
+def _thread_ids() -> set[int]:
+    return {int(task.name) for task in Path("/proc/self/task").iterdir()}
 
 
 def _on_stop_signal(handler: Callable[..., object] | signal.Handlers) -> None:

@@ -35,14 +35,17 @@ _OVERLOAD = 0x20
 
 
 class ServoBus:
-    """Serves `port`, a link to the terminal, from a thread. `on_goals` sees each sync write."""
+    """Serves `port`, a link to the terminal, from a thread.
+
+    After each sync write, `on_goals` gets the goal positions and the time since they arrived.
+    """
 
     def __init__(self, port: Path, count: int, baud_rate: int) -> None:
         if port.exists() and not str(port.resolve()).startswith("/dev/pts/"):
             raise FileError(f"{port} exists, and is no simulated port. Name a new file.")
         # Near both ends of a turn, so that ordinary pulls go below 0 and above 4095.
         self.servos = [Servo(i + 1, baud_rate, (60, 4030, 2000)[i % 3]) for i in range(count)]
-        self.on_goals: Callable[[list[int]], None] = lambda _ticks: None
+        self.on_goals: Callable[[list[int], float], None] = lambda _ticks, _age_s: None
         self.lock = threading.Lock()
         self._port = port
         self._terminal: tuple[int, int] | None = None
@@ -167,7 +170,8 @@ class ServoBus:
             for start in range(0, len(rest) - size, size + 1):
                 if rest[start] in awake:
                     awake[rest[start]].write(address, rest[start + 1 : start + 1 + size])
-            self.on_goals([servo[reg.GOAL_POSITION] for servo in self.servos])
+            goals = [servo[reg.GOAL_POSITION] for servo in self.servos]
+            self.on_goals(goals, time.monotonic() - self._advanced_at)
             return b""
         replies = b""
         for servo_id in rest:

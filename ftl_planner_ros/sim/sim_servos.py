@@ -10,7 +10,7 @@ from ftl_planner_ros.errors import InvalidOptionError
 from ftl_planner_ros.nodes import parameters
 from ftl_planner_ros.nodes.messages import joint_state, now_s
 from ftl_planner_ros.nodes.parameters import ROBOT, Parameter
-from ftl_planner_ros.nodes.runtime import run
+from ftl_planner_ros.nodes.runtime import LOOP_PRIORITY, run
 from ftl_planner_ros.robot.config import load_config
 from ftl_planner_ros.robot.tendons import Tendons
 from ftl_planner_ros.servos import defaults
@@ -43,10 +43,10 @@ class SimServos(Node):
         self._bus.close()
         super().destroy_node()
 
-    def _publish_goals(self, ticks: list[int]) -> None:
+    def _publish_goals(self, ticks: list[int], age_s: float) -> None:
         if self._commands.get_subscription_count():
-            self._commands.publish(joint_state(self._names, now_s(self), np.array(ticks)))
+            self._commands.publish(joint_state(self._names, now_s(self) - age_s, np.array(ticks)))
 
 
 def main() -> None:
-    run(SimServos, urgent=True)
+    run(SimServos, priority=LOOP_PRIORITY)
