@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from motions import HOME, MACHINE, REACH, insertion, winding
+from motions import HOME, MACHINE, REACH, insertion, line, winding
 
 from ftl_planner_ros.arm.approach import straight_line
 from ftl_planner_ros.errors import TimingError
-from ftl_planner_ros.execution.retiming import since, slowed, tail, until
+from ftl_planner_ros.execution.retiming import since, slowed, tail, thinned, until
 
 LIMITS = MACHINE.limits
 SCALE = np.r_[[1.0] * 7, [100.0] * 9]  # a tendon's 0.01 mm counts as 1 mrad
@@ -49,6 +49,13 @@ def test_a_slow_down_equals_the_curve_until_it_begins(seed):
         assert sent.sample(before_s, order) == pytest.approx(
             curve.sample(before_s, order), abs=1e-7
         )
+
+
+def test_thinning_a_dense_curve_keeps_its_shape_and_its_ends():
+    dense = line(HOME, REACH, 2.0, points=10_000)
+    thin = thinned(dense, 0.02)
+    assert len(thin.times_s) <= 202 and thin.times_s[[0, -1]].tolist() == [0, 2]
+    assert np.abs(thin.sample(dense.times_s) - dense.positions).max() < 1e-9
 
 
 def test_a_curve_that_is_about_to_end_is_left_to_end():

@@ -82,6 +82,13 @@ def tail(trajectory: Trajectory, from_s: float) -> Trajectory:
     return _rows(trajectory, slice(np.clip(first, 0, len(trajectory.times_s) - 2), None))
 
 
+def thinned(trajectory: Trajectory, interval_s: float) -> Trajectory:
+    """With two points at most in each `interval_s`: the first and the last."""
+    slots = trajectory.times_s // interval_s
+    edges = slots[1:] != slots[:-1]
+    return _rows(trajectory, np.r_[True, edges] | np.r_[edges, True])
+
+
 def _gentlest(
     trajectory: Trajectory, ramps: list[tuple[float, float]], limits: JointLimits
 ) -> Motion:

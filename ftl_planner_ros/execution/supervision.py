@@ -8,13 +8,14 @@ from ftl_planner_ros.common import Array
 from ftl_planner_ros.execution.errors import ExecutionError
 from ftl_planner_ros.execution.half import GoalStatus
 from ftl_planner_ros.execution.halves import Halves
-from ftl_planner_ros.execution.retiming import Motion, slowed, tail
+from ftl_planner_ros.execution.retiming import Motion, slowed, tail, thinned
 from ftl_planner_ros.execution.settings import describe_excess, describe_tip_excess, tip_distance_m
 
 _DELAY_PER_POINT_S = 4e-4  # for making, sending and reading the two goals
 _START_ATTEMPTS = 3
 _ANSWER_WAIT_S = 1.0
 _TIP_PERIOD_S = 0.025
+_SLOW_DOWN_INTERVAL_S = 0.02  # reading a denser goal would hold the moving tendons up
 
 
 class Supervision:
@@ -60,7 +61,7 @@ class Supervision:
     def _start(self) -> Iterator[None]:
         """The halves stand at the first point until the start: a cancel until then is free."""
         halves, trajectory = self._halves, self.motion.trajectory
-        delay_s = self._delay_s(len(trajectory.times_s))
+        delay_s = self._settings.start_delay_s + _DELAY_PER_POINT_S * len(trajectory.times_s)
         for _ in range(_START_ATTEMPTS):
             self._start_s = halves.now() + delay_s
             halves.send(trajectory, self._start_s)
@@ -81,20 +82,17 @@ class Supervision:
             "REJECTED", f"The {late[0].name} did not accept its goal in time. Check that it runs."
         )
 
-    def _delay_s(self, points: int) -> float:
-        return self._settings.start_delay_s + _DELAY_PER_POINT_S * points
-
     def _slow_down(self) -> None:
         """The new goals keep the start time, and equal the old ones for a while yet.
 
         So it does not matter when in that while each half changes over.
         """
         trajectory = self.motion.trajectory
-        points = np.ptp(np.searchsorted(trajectory.times_s, [self.time_s, self.time_s + 1]))
-        begin_s = max(self.time_s + self._delay_s(int(points)), 0.0)
+        begin_s = max(self.time_s + self._settings.start_delay_s, 0.0)
         stop = slowed(trajectory, begin_s, self._machine.limits)
         if stop is not None:
-            self._halves.send(tail(stop.trajectory, self.time_s - 0.1), self._start_s)
+            rest = thinned(tail(stop.trajectory, self.time_s - 0.1), _SLOW_DOWN_INTERVAL_S)
+            self._halves.send(rest, self._start_s)
             source_s = np.interp(stop.source_s, trajectory.times_s, self.motion.source_s)
             self.motion, self.slowing = Motion(stop.trajectory, source_s), True
 
