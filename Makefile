@@ -20,7 +20,12 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-setup: .venv/installed
+setup: .venv/installed .venv/kernels
+
+# numba's cache misses a change in a kernel that another file calls, so any change clears it all.
+.venv/kernels: $(shell grep -rlE --include=*.py 'numba|^COMPILED' ftl_planner_ros) | .venv/installed
+	@find ftl_planner_ros -name '*.nb[ic]' -delete
+	@touch $@
 
 # The .pth file puts the checkout first on the path, so editing a Python file needs no rebuild.
 .venv/installed: $(BUILD_INPUTS)

@@ -15,7 +15,7 @@ COMPILED: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz", "arcp"},
 }
-STRICT = COMPILED | {"fastmath": False}  # where the order of sums matters
+STRICT: dict[str, Any] = COMPILED | {"fastmath": False}  # where the order of sums matters
 
 
 def share_path(*parts: str) -> Path:

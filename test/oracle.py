@@ -1,5 +1,7 @@
 """Plain, slow versions of the planner's maths. They share no code with it."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.linalg import expm
 from scipy.spatial.transform import Rotation
@@ -81,7 +83,7 @@ def threshold_clusters(shapes, gamma):
 
 def distances_to_polyline(points, line):
     best = np.full(len(points), np.inf)
-    for start, end in zip(line[:-1], line[1:], strict=True):
+    for start, end in pairwise(line):
         span = end - start
         share = np.clip((points - start) @ span / max(span @ span, 1e-300), 0, 1)
         best = np.minimum(best, np.linalg.norm(points - start - np.outer(share, span), axis=1))

@@ -101,6 +101,6 @@ def test_the_body_is_steered_through_a_narrow_place():
 def test_a_lumen_narrower_than_the_body_is_refused_with_place_and_amount():
     planner, radii_m = without_arm(), np.full(10, 0.02)
     radii_m[6] = 0.004
-    with pytest.raises(LumenError, match="leaves the lumen by .* at waypoint 6") as refusal:
+    with pytest.raises(LumenError, match=r"leaves the lumen by .* at waypoint 6") as refusal:
         planner.plan(scale(paths(1)[0], planner.robot), lumen_radius_m=radii_m)
     assert 0.0015 < refusal.value.value - refusal.value.limit < 0.003

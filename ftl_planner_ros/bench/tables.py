@@ -1,8 +1,9 @@
 """Results as Markdown tables, which read well in a terminal too."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
-Row = Mapping[str, str | float]
+Row = Mapping[str, Any]  # of text and numbers
 
 
 def markdown(rows: Sequence[Row]) -> str:

@@ -85,7 +85,7 @@ def prb(per_class: PerClass = 40, seed: Seed = 0) -> None:
     print(markdown(rows), end="\n\n", flush=True)
     timing = time_prb_library(Robot.from_config("fr3_prb"))
     seconds = {"library s": timing.library_s, "MuJoCo s": timing.mujoco_s}
-    print(markdown([{"shapes": timing.shapes} | seconds | {"speedup": timing.speedup}]))
+    print(markdown([{"shapes": timing.shapes, **seconds, "speedup": timing.speedup}]))
 
 
 @app.command()
@@ -99,7 +99,8 @@ def paper(
     from ftl_planner_ros.formats.atomic import atomic_write
     from ftl_planner_ros.plots.ablations import plot_ablations
 
-    results, text, wanted = {}, "", experiments(per_class, seed)
+    results: dict[str, list] = {}
+    text, wanted = "", experiments(per_class, seed)
     with progress_bar("Running the experiments") as progress:
         for name, run in wanted.items():
             progress(len(results), len(wanted))

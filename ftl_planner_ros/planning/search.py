@@ -2,6 +2,7 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -21,7 +22,8 @@ _ROUNDING = 4e-6  # covers float32's error in a cost, as a share of the active p
 _BLOCKS_PER_THREAD = 128  # less work than this is not worth handing over
 
 
-class Match(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Match:
     index: int
     base: Array  # (4, 4), in the waypoints' frame
     cost: float
