@@ -26,7 +26,7 @@ from ftl_planner_ros.nodes.goals import Goal, GoalServer
 from ftl_planner_ros.nodes.messages import LATCHED, now_s, trajectory_from_message
 from ftl_planner_ros.nodes.parameters import ROBOT, SCENE, STATE_DIR, Parameter
 from ftl_planner_ros.nodes.remote_half import RemoteHalf
-from ftl_planner_ros.nodes.runtime import SUPERVISOR_PRIORITY, run
+from ftl_planner_ros.nodes.runtime import run
 from ftl_planner_ros.nodes.states import ARM_STATES, TENDON_STATES
 
 
@@ -216,4 +216,4 @@ def _steps(conductor: Conductor, request: ExecuteFTL.Goal) -> Iterator[None]:
 
 
 def main() -> None:
-    run(Executor, priority=SUPERVISOR_PRIORITY)
+    run(Executor)

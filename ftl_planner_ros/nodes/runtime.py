@@ -20,16 +20,16 @@ from ftl_planner_ros.errors import FTLError
 # Below the 5 s after which `ros2 launch` sends its next signal.
 _WIND_DOWN_S = 4.5
 _LINGER_S = 0.3
-# Real-time priorities, below the kernel's interrupt threads (50) and the arm's control loop (98).
-LOOP_PRIORITY = 20
-SUPERVISOR_PRIORITY = 10
+# Below the kernel's interrupt threads (50) and the arm's control loop (98). Only for the two ends
+# of the servo bus: its bytes pass through an ordinary kernel thread, which more would crowd out.
+_REAL_TIME_PRIORITY = 20
 
 
-def run(node_factory: Callable[[], Node], *, threads: int = 1, priority: int = 0) -> None:
+def run(node_factory: Callable[[], Node], *, threads: int = 1, real_time: bool = False) -> None:
     """Spins a node until SIGINT or SIGTERM. An FTLError at its start becomes a message and exit 1.
 
     A node with a method `wind_down() -> bool` is spun on after the signal until that returns true.
-    With a `priority` it spins in real time, if the user has that privilege.
+    `real_time` asks for that priority, which a user without the privilege goes without.
     """
     pool = _thread_ids() - {os.getpid()}  # numpy's threads wait by spinning
     _on_stop_signal(signal.default_int_handler)
@@ -37,9 +37,9 @@ def run(node_factory: Callable[[], Node], *, threads: int = 1, priority: int = 0
         # rclpy's own handler would end the context before a moving robot could be stopped.
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         node = node_factory()
-        for thread in _thread_ids() - pool if priority else ():
+        for thread in _thread_ids() - pool if real_time else ():
             with suppress(OSError):
-                os.sched_setscheduler(thread, os.SCHED_RR, os.sched_param(priority))
+                os.sched_setscheduler(thread, os.SCHED_RR, os.sched_param(_REAL_TIME_PRIORITY))
         _spin(node, threads)
     except KeyboardInterrupt:
         pass

@@ -14,7 +14,7 @@ from ftl_planner_ros.execution.following import Following
 from ftl_planner_ros.nodes import parameters
 from ftl_planner_ros.nodes.messages import joint_state, now_s
 from ftl_planner_ros.nodes.parameters import ROBOT, STATE_DIR, Parameter
-from ftl_planner_ros.nodes.runtime import LOOP_PRIORITY, run
+from ftl_planner_ros.nodes.runtime import run
 from ftl_planner_ros.nodes.tendon_diagnostics import TendonDiagnostics
 from ftl_planner_ros.nodes.trajectory_server import TrajectoryServer
 from ftl_planner_ros.robot.config import load_config
@@ -235,4 +235,4 @@ class TendonDriver(LifecycleNode):
 
 
 def main() -> None:
-    run(TendonDriver, priority=LOOP_PRIORITY)
+    run(TendonDriver, real_time=True)

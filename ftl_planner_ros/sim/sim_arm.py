@@ -11,7 +11,7 @@ from ftl_planner_ros.execution.following import Following, Tolerances
 from ftl_planner_ros.nodes import parameters
 from ftl_planner_ros.nodes.messages import joint_state, now_s
 from ftl_planner_ros.nodes.parameters import ROBOT, Parameter
-from ftl_planner_ros.nodes.runtime import LOOP_PRIORITY, run
+from ftl_planner_ros.nodes.runtime import run
 from ftl_planner_ros.nodes.states import ARM_STATES
 from ftl_planner_ros.nodes.trajectory_server import TrajectoryServer
 from ftl_planner_ros.sim.faults import serve_faults
@@ -119,4 +119,4 @@ class SimArm(Node):
 
 
 def main() -> None:
-    run(SimArm, priority=LOOP_PRIORITY)
+    run(SimArm)

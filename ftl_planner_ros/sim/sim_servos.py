@@ -10,7 +10,7 @@ from ftl_planner_ros.errors import InvalidOptionError
 from ftl_planner_ros.nodes import parameters
 from ftl_planner_ros.nodes.messages import joint_state, now_s
 from ftl_planner_ros.nodes.parameters import ROBOT, Parameter
-from ftl_planner_ros.nodes.runtime import LOOP_PRIORITY, run
+from ftl_planner_ros.nodes.runtime import run
 from ftl_planner_ros.robot.config import load_config
 from ftl_planner_ros.robot.tendons import Tendons
 from ftl_planner_ros.servos import defaults
@@ -49,4 +49,4 @@ class SimServos(Node):
 
 
 def main() -> None:
-    run(SimServos, priority=LOOP_PRIORITY)
+    run(SimServos, real_time=True)
