@@ -4,3 +4,5 @@ string message                      # why it is not ready
 bool busy
 bool inserted                       # also true when the executor cannot tell
 float64 insertion_depth
+string robot                        # the name of the robot that it was started with
+string robot_fingerprint            # as in LibraryInfo

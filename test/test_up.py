@@ -111,6 +111,20 @@ def test_execute_asks_first_and_a_signal_stops_on_the_path(up, tmp_path):
     assert retracted.returncode == 0 and "0.0 mm deep" in retracted.stdout
 
 
+def test_execute_refuses_a_plan_for_another_robot(up, tmp_path):
+    plan = Planner.from_config("fr3_prb").plan([[0.62, 0, 0.51], [0.67, 0, 0.51]])
+    save_plan(plan, tmp_path / "plan.npz")
+    refused = ftl("execute", tmp_path / "plan.npz", "--namespace", NAMESPACE, "--yes")
+    assert refused.returncode == 1 and "the executor runs 'fr3_pcc'" in refused.stderr
+
+
+def test_doctor_finds_the_nodes_and_names_a_missing_port(up, tmp_path):
+    report = ftl("doctor", "--namespace", NAMESPACE, "--port", tmp_path / "ttyUSB9")
+    assert len(re.findall(r"(?m)^ok +\w+ +answers$", report.stdout)) == 5, report.stdout
+    assert re.findall(r"(?m)^PROBLEM .*/(\w+) ", report.stdout) == ["ttyUSB9"]
+    assert report.returncode == 1
+
+
 def test_a_second_system_in_the_same_namespace_is_refused(up):
     with Client(NAMESPACE) as client:
         client.status()
@@ -137,8 +151,9 @@ def test_the_nodes_of_a_robot_without_an_arm_do_not_outlive_a_killed_parent(tmp_
     wait_until_gone(nodes)
 
 
-def test_the_demo_reports_the_measured_error():
-    result = ftl("demo", "--tip-speed", 0.06)
+def test_the_demo_reports_the_measured_error(tmp_path):
+    result = ftl("demo", "--tip-speed", 0.06, "--picture", tmp_path / "demo.png")
+    assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG"), result.stderr
     assert result.returncode == 0 and "Retracted" in result.stdout, result.stderr
     assert all(word in result.stdout for word in ("duration", "accuracy", "planning time"))
     worst_mm, end_mm = re.search(r"tip +(\S+) mm .* (\S+) mm from its end", result.stdout).groups()

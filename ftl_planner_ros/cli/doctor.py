@@ -70,7 +70,7 @@ def doctor(
 def _report(findings: Iterator[Finding]) -> int:
     problems = 0
     for level, subject, detail in findings:
-        print(f"{level:8}{subject:21}{detail}", flush=True)
+        print(f"{level:8}{subject:20} {detail}", flush=True)
         problems += level == "PROBLEM"
     return problems
 

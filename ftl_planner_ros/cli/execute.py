@@ -37,11 +37,17 @@ def execute(
 
     from ftl_planner_ros.nodes.client import Client
 
-    trajectory = None if plan is None else _summarise(plan, speed, approach)
+    trajectory, config = (None, None) if plan is None else _summarise(plan, speed, approach)
     for number in (signal.SIGTERM, signal.SIGHUP):  # they too stop the robot
         signal.signal(number, signal.default_int_handler)
     with Client(namespace, _TIMEOUT_S) as client:
         status = client.status()
+        # The same pulls bend another robot another way, and no joint state would show it.
+        if config and config.fingerprint() != status.robot_fingerprint:
+            raise InvalidOptionError(
+                f"{plan} is for the robot '{config.name}', and the executor runs '{status.robot}', "
+                "whose model, sizes or limits differ. Give both the same robot."
+            )
         state = (
             f"inserted by {1e3 * status.insertion_depth:.1f} mm" if status.inserted else "outside"
         )
@@ -62,8 +68,8 @@ def motion_bar(description: str) -> Iterator[Callable[[Any], None]]:
         yield lambda feedback: update(round(1000 * feedback.progress), 1000)
 
 
-def _summarise(file: Path, speed: float, approach: bool) -> Any:
-    """Prints what the plan will do, and returns its trajectory as a message."""
+def _summarise(file: Path, speed: float, approach: bool) -> tuple[Any, Any]:
+    """Prints what the plan will do. Returns its trajectory as a message, and its robot."""
     from ftl_planner_ros.files.plan_file import load_plan
     from ftl_planner_ros.nodes.messages import trajectory_to_message
 
@@ -80,4 +86,4 @@ def _summarise(file: Path, speed: float, approach: bool) -> Any:
     print(f"From {entry} to {target} m in {plan.trajectory.duration_s / speed:.1f} s.")
     if approach:
         print("Unless it is there, the arm first moves to the start. Keep its way clear.")
-    return trajectory_to_message(plan.trajectory)
+    return trajectory_to_message(plan.trajectory), plan.robot_config
