@@ -36,7 +36,7 @@ from ftl_planner_ros.planning.options import (
 )
 from ftl_planner_ros.planning.path import check_waypoints, make_path
 from ftl_planner_ros.planning.stopwatch import Stopwatch
-from ftl_planner_ros.robot.config import DEFAULT_ROBOT
+from ftl_planner_ros.robot.config import DEFAULT_ROBOT, FRAME_WITHOUT_ARM
 from ftl_planner_ros.robot.model import ForwardModel, Shapes
 from ftl_planner_ros.robot.poses import transform
 from ftl_planner_ros.robot.robot import Robot
@@ -58,8 +58,6 @@ __all__ = [
     "read_path",
     "save_plan",
 ]
-
-_FRAME_WITHOUT_ARM = "world"
 
 
 class Planner:
@@ -84,7 +82,7 @@ class Planner:
         self.robot = robot
         self.machine = Machine(robot) if robot.config.arm else None
         self._backend = _backend(self.machine, load_scene(scene)) if self.machine else None
-        self.base_frame = self.machine.arm.base_link if self.machine else _FRAME_WITHOUT_ARM
+        self.base_frame = self.machine.arm.base_link if self.machine else FRAME_WITHOUT_ARM
         self.use_library(default_library(robot) if library is None else library)
 
     @classmethod

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ftl_planner_ros.errors import InvalidOptionError
+
 Array = np.ndarray[Any, np.dtype[Any]]
 
 # Options for numba.njit. Without "nnan" and "ninf", so that NaN and infinity keep their meaning.
@@ -16,6 +18,16 @@ COMPILED: dict[str, Any] = {
     "fastmath": {"contract", "reassoc", "nsz", "arcp"},
 }
 STRICT: dict[str, Any] = COMPILED | {"fastmath": False}  # where the order of sums matters
+
+
+def as_floats(values: Any, name: str) -> Array:
+    """A float64 copy of what a caller gave, or a refusal that names it."""
+    try:
+        return np.array(values, dtype=float, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InvalidOptionError(
+            f"{name} must be numbers, in rows of one length ({error})."
+        ) from error
 
 
 def share_path(*parts: str) -> Path:

@@ -13,21 +13,20 @@ from launch_ros.actions import Node
 from launch_ros.substitutions import FindPackageShare
 
 from ftl_planner_ros.common import share_path
-from ftl_planner_ros.errors import FileError
 from ftl_planner_ros.nodes.launching import common_arguments, node_actions, surroundings
+from ftl_planner_ros.nodes.settings_file import check_settings_file
 from ftl_planner_ros.nodes.system import hardware_nodes
 from launch import LaunchDescription
 
 
 def start(context):
     arguments = context.launch_configurations
-    # launch only warns of a missing file, and default IDs would then pull the wrong tendons.
     settings = Path(arguments["settings"]).expanduser()
-    if not settings.is_file():
-        raise FileError(f"There is no settings file at {settings}. Check the name.")
     nodes = hardware_nodes(
         arguments["robot"], arguments["library"], arguments["port"], **surroundings(context)
     )
+    # launch only warns of a missing file, and default IDs would then pull the wrong tendons.
+    check_settings_file(settings, nodes)
     bringup = Path(
         FindPackageShare("franka_bringup").perform(context), "launch", "franka.launch.py"
     )

@@ -5,4 +5,4 @@ bool busy
 bool inserted                       # also true when the executor cannot tell
 float64 insertion_depth
 string robot                        # the name of the robot that it was started with
-string robot_fingerprint            # as in LibraryInfo
+string machine_fingerprint          # hash of all that decides where joints put the tip

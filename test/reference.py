@@ -10,7 +10,11 @@ MARK = "<!-- Written by test/reference.py from here on. -->\n"
 
 
 def codes(file):
-    yield from (f"\n## Result codes of `{file.stem}`\n", "| Code | Name | Meaning |", "|---|---|---|")
+    yield from (
+        f"\n## Result codes of `{file.stem}`\n",
+        "| Code | Name | Meaning |",
+        "|---|---|---|",
+    )
     for name, value, meaning in re.findall(r"(?m)^int32 (\w+)=(\d+) *#? *(.*)", file.read_text()):
         yield f"| {value} | `{name}` | {meaning} |"
 

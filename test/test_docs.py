@@ -19,11 +19,12 @@ from ftl_planner_ros.robot.config import ArmConfig, RobotConfig
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# These need nodes, hardware, a recording or minutes. Their own tests run them; here they are parsed.
+# These need nodes, hardware, a recording or minutes. Their own tests run them.
 ONLY_PARSED = {"up", "demo", "execute", "servos", "doctor", "calibrate", "mjcf", "bench"}
 TREE = """<VTKFile type="PolyData"><PolyData><Piece NumberOfPoints="3" NumberOfLines="2">
-<Points><DataArray type="Float32" NumberOfComponents="3" format="ascii">0 0 0 9 0 0 0 9 0</DataArray>
-</Points><Lines><DataArray type="Int32" Name="connectivity" format="ascii">0 1 0 2</DataArray>
+<Points><DataArray type="Float32" NumberOfComponents="3" format="ascii">0 0 0 9 0 0 0 9 0
+</DataArray></Points>
+<Lines><DataArray type="Int32" Name="connectivity" format="ascii">0 1 0 2</DataArray>
 <DataArray type="Int32" Name="offsets" format="ascii">2 4</DataArray></Lines>
 </Piece></PolyData></VTKFile>"""
 

@@ -45,6 +45,7 @@ def test_an_arm_fault(rig, fault, amount, code, words):
     rig.fail("sim_arm", "none")
     assert shares(rig.positions())[ARM] < 0.9
     rig.retract()
+    rig.succeed(line(HOME, 0, 0.1), approach=True)  # a push can leave the arm outside, off home
 
 
 @pytest.mark.parametrize(

@@ -117,3 +117,17 @@ def test_the_client_cancels_raises_and_retracts(rig):
         assert (stop.value.code, stop.value.error_code) == ("CANCELED", Result.CANCELED)
         assert client.status().inserted
         assert client.retract().insertion_depth == 0
+
+
+def test_pulls_within_their_travel_that_bend_too_far_are_refused(rig):
+    pulls = MACHINE.robot.tendons.pulls(np.array([0.01, 0, 0, 0, 0, 0]))
+    result = rig.do(line(HOME, np.r_[np.zeros(7), pulls], 3.0))
+    assert result.error_code == Result.LIMIT_EXCEEDED and "segment 1 by 2.22 rad" in result.message
+
+
+def test_a_second_arm_in_the_namespace_stops_goals(rig):
+    second = rig.graph.node.create_publisher(JointState, "franka/joint_states", 1)
+    rig.graph.wait_until(lambda: "Two arms" in rig.statuses[-1].message, 30)
+    assert rig.do(insertion()).error_code == Result.NOT_READY
+    rig.graph.node.destroy_publisher(second)
+    rig.wait_until_ready()

@@ -9,6 +9,7 @@ from motions import HOME, MACHINE, REACH, insertion, line, shares
 
 from ftl_planner_ros.execution.errors import ExecutionError
 from ftl_planner_ros.execution.insertion import Insertion
+from ftl_planner_ros.execution.retiming import join
 from ftl_planner_ros.execution.settings import ExecutionSettings
 from ftl_planner_ros.nodes.executor import PARAMETERS
 from ftl_planner_ros.nodes.parameters import settings_from
@@ -109,3 +110,31 @@ def test_a_damaged_record_counts_as_inserted(restart, tmp_path):
 def test_a_record_of_version_1_is_read(restart, tmp_path):
     shutil.copy(Path(__file__).parent / "fixtures" / "insertion_v1.npz", tmp_path / "insertion.npz")
     assert_leads_straight_out(restart().way_out(), 1)
+
+
+def test_a_tip_far_to_the_side_is_off_the_way_though_every_joint_is_near_it(restart):
+    state = run(restart(), insertion())
+    state.locate(HOME + REACH + ASIDE / 4)
+    with pytest.raises(ExecutionError, match=r"The tip is 5\d\.\d mm from the recorded way"):
+        state.way_out()
+
+
+def test_drawing_back_first_does_not_hide_an_insertion(restart):
+    state = restart()
+    back_and_in = join(
+        line(HOME + REACH, -REACH, 2.0), line(HOME, 0.8 * REACH, 2.0), MACHINE.limits
+    )
+    state.begin(back_and_in)
+    tips = MACHINE.tips(np.array([HOME, HOME + 0.8 * REACH]))
+    depth_m = state.route.depth_m(back_and_in.duration_s)
+    assert depth_m == pytest.approx(np.linalg.norm(tips[1] - tips[0]), rel=0.02)
+    state.finish()
+    assert state.inserted
+
+
+def test_an_inserted_robot_does_not_jump_to_a_start_beside_it(restart):
+    end, beside = HOME + REACH, HOME + REACH + ASIDE / 30
+    assert not restart().jump_to(end, beside)
+    state = run(restart(), insertion())
+    assert "allowed: 2 mm" in state.jump_to(end, beside)
+    assert not state.jump_to(beside, end) and not state.jump_to(beside, beside)

@@ -8,8 +8,9 @@ from rcl_interfaces.srv import GetParameters
 from ros_harness import running
 
 from ftl_planner_ros.common import share_path
-from ftl_planner_ros.errors import InvalidOptionError
+from ftl_planner_ros.errors import FileError, InvalidOptionError
 from ftl_planner_ros.nodes.processes import NodeProcesses
+from ftl_planner_ros.nodes.settings_file import check_settings_file
 from ftl_planner_ros.nodes.system import NodeSpec, hardware_nodes, simulation_nodes
 
 
@@ -42,3 +43,21 @@ def test_text_stays_text_and_a_bad_value_ends_the_node_with_advice(tmp_path):
         graph.start(NodeSpec("nodes.tendon_driver", {"rate_hz": 100}))
         assert graph.processes.processes["tendon_driver"].wait(120) == 1
         assert "written like 100.0" in graph.output() and "Traceback" not in graph.output()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("directions:", "direction:", "Did you mean 'directions'"),
+        ("/**/executor", "/**/executer", "Did you mean 'executor'"),
+        ("/**/executor", "executor", r"as /\*\*/NODE"),
+        ("ros__parameters", "ros_parameters", "must hold 'ros__parameters'"),
+        ("max_load: 0.5", "robot: fr3_prb", "remove 'robot'"),
+    ],
+)
+def test_a_slip_in_the_hardware_settings_is_named(tmp_path, old, new, message):
+    nodes, shipped = hardware_nodes("fr3_pcc", "", ""), share_path("config", "hardware.yaml")
+    check_settings_file(shipped, nodes)
+    (tmp_path / "mine.yaml").write_text(shipped.read_text().replace(old, new))
+    with pytest.raises(FileError, match=message):
+        check_settings_file(tmp_path / "mine.yaml", nodes)

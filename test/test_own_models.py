@@ -9,7 +9,7 @@ from ros_harness import running
 
 from ftl_planner_ros.api import ForwardModel, Planner, Robot, ShapeLibrary, Shapes
 from ftl_planner_ros.common import share_path
-from ftl_planner_ros.errors import FileError, ModelError
+from ftl_planner_ros.errors import FileError, InvalidOptionError, ModelError
 from ftl_planner_ros.nodes.client import Client
 from ftl_planner_ros.nodes.system import simulation_nodes
 from ftl_planner_ros.robot.config import ModelConfig
@@ -39,7 +39,9 @@ def test_the_example_runs_on_simulated_hardware(tmp_path):
         running(*simulation_nodes(ROBOT, "", tmp_path)) as graph,
         Client(graph.namespace, 180) as client,
     ):
-        response = client.plan(arc(4, 0.3), max_tip_speed=0.04)
+        with pytest.raises(InvalidOptionError, match="method takes a string"):
+            client.plan(arc(4), method=3)
+        response = client.plan(arc(4, 0.3), max_tip_speed=0.04, lumen_radius=1, max_deviation=None)
         graph.wait_until(lambda: client.status().ready)
         client.execute(response.trajectory, approach=True)
         assert client.status().insertion_depth == pytest.approx(0.03, abs=1e-3)

@@ -107,6 +107,7 @@ def test_truncation_keeps_all_that_the_robot_is_long_enough_for(points):
     np.testing.assert_array_equal(kept[:-1], points[: len(kept) - 1])
 
 
-def test_truncation_does_not_hide_millimetres():
-    with pytest.raises(PathTooLongError, match="millimetres"):
-        reachable_arc(1000 * arc(10), LENGTH_M, False, None)
+@pytest.mark.parametrize(("scale", "hint"), [(1000, "millimetres"), (100, "units"), (39, "units")])
+def test_truncation_does_not_hide_wrong_units(scale, hint):
+    with pytest.raises(PathTooLongError, match=hint):
+        reachable_arc(scale * arc(10), LENGTH_M, False, None)

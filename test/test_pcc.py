@@ -5,7 +5,7 @@ from planners import changed
 
 from ftl_planner_ros.api import Robot
 from ftl_planner_ros.errors import InvalidOptionError
-from ftl_planner_ros.robot.config import TendonConfig
+from ftl_planner_ros.robot.config import PoseConfig, TendonConfig
 from ftl_planner_ros.robot.poses import rotations_about_z
 from ftl_planner_ros.robot.symmetry import turn_clarke
 
@@ -55,6 +55,19 @@ def test_pulls_of_four_tendons_invert():
     tendons = changed("paper", tendons=TendonConfig(radius_m=0.2, per_segment=4)).tendons
     q = np.random.default_rng(4).normal(size=(5, 6))
     np.testing.assert_allclose(tendons.clarke(tendons.pulls(q) + 0.1), q, atol=1e-12)
+
+
+@pytest.mark.parametrize("q", [np.zeros(6), np.zeros((1, 4)), np.zeros((1, 6, 1))])
+def test_coordinates_of_another_size_are_refused(q):
+    with pytest.raises(InvalidOptionError, match=r"\(n, 6\)"):
+        Robot.from_config("fr3_pcc").shapes(q)
+
+
+def test_another_mount_is_another_machine_with_the_same_shapes():
+    config = Robot.from_config("fr3_pcc").config
+    other = config.model_copy(update={"arm": config.arm.model_copy(update={"mount": PoseConfig()})})
+    assert other.fingerprint() == config.fingerprint()
+    assert other.machine_fingerprint() != config.machine_fingerprint()
 
 
 @pytest.mark.parametrize("pulls", [np.zeros(9), np.zeros((2, 6)), np.full((1, 9), np.nan)])

@@ -82,6 +82,7 @@ def test_waypoints_alone_give_the_python_interfaces_plan(graph):
         messages.poses_from_messages(response.base_poses), expected.base, atol=1e-9
     )
     np.testing.assert_allclose(np.reshape(response.clarke, (-1, 6)), expected.q, atol=1e-12)
+    assert response.machine_fingerprint == expected.robot_config.machine_fingerprint()
     assert response.mean_deviation == pytest.approx(expected.mean_deviation_m)
     assert response.worst_deviation == pytest.approx(expected.worst_deviation_m)
     assert response.stage_names == list(expected.stage_seconds) and min(response.stage_seconds) > 0

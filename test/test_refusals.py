@@ -15,8 +15,8 @@ HOME = [0, -0.8, 0, -2.4, 0, 1.6, 0.8]
     ("waypoints", "options", "message"),
     [
         (PATH[:, :2], {}, r"shape \(n, 3\); got \(6, 2\)"),
-        ([[0, 0, 0], [1, 2]], {}, "rows of x, y, z"),
-        ("path.csv", {}, "rows of x, y, z"),
+        ([[0, 0, 0], [1, 2]], {}, "Waypoints must be numbers"),
+        ("path.csv", {}, "Waypoints must be numbers"),
         (PATH, {"steps": 0}, "steps is 0"),
         (PATH, {"steps": 2.5}, "whole number"),
         (PATH, {"velocity_scaling": 1.5}, "velocity_scaling is 1.5"),

@@ -13,7 +13,11 @@ FIXTURES = Path(__file__).parent / "fixtures"
 def test_a_version_1_library_still_belongs_to_its_robot_and_plans():
     planner = Planner.from_config("fr3_pcc", library=FIXTURES / "library_v1.npz")
     library = planner.library
-    assert (len(library), library.robot_name, library.origin) == (12, "fr3_pcc", "sampled with seed 0")
+    assert (len(library), library.robot_name, library.origin) == (
+        12,
+        "fr3_pcc",
+        "sampled with seed 0",
+    )
     np.testing.assert_allclose(library.points, planner.robot.shapes(library.q).points, atol=1e-7)
     assert planner.plan(arc(5)).worst_deviation_m < 0.002
 

@@ -14,7 +14,7 @@ from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import UnreachableError
 from ftl_planner_ros.planning.motion import Motion, Postures
 from ftl_planner_ros.planning.polyline import subdivide
-from ftl_planner_ros.robot.poses import make_poses, rotations_about_z
+from ftl_planner_ros.robot.poses import make_poses, roll_of, rotations_about_z
 
 # Distance from the joint limits in radians, and least singular value of the Jacobian in metres.
 _COMFORTABLE = (0.2, 0.04)
@@ -37,8 +37,7 @@ class Following:
 
 def nearest_roll(rotation: Array, arm: Arm, joints: Array) -> float:
     """The roll of a base rotation that comes closest to the base's rotation at these joints."""
-    relative = rotation.T @ arm.base_poses(joints[None])[0, :3, :3]
-    return float(np.arctan2(relative[1, 0] - relative[0, 1], relative[0, 0] + relative[1, 1]))
+    return roll_of(rotation.T @ arm.base_poses(joints[None])[0, :3, :3])
 
 
 def followings(

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ftl_planner_ros.arm.machine import Machine
-from ftl_planner_ros.common import Array
+from ftl_planner_ros.common import Array, as_floats
 from ftl_planner_ros.errors import InvalidOptionError, UnknownFrameError, suggest
 from ftl_planner_ros.robot.config import RobotConfig
 from ftl_planner_ros.robot.poses import pose_from_config
@@ -31,10 +31,7 @@ def resolve_frame(frame: str | ArrayLike, base_frame: str, config: RobotConfig) 
 
 def rigid_transform(matrix: ArrayLike) -> Array:
     """The nearest exactly rigid transform. Scaling, shear and mirroring are refused."""
-    try:
-        pose = np.array(matrix, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InvalidOptionError(f"A transform must be a 4 x 4 matrix ({error}).") from error
+    pose = as_floats(matrix, "A transform")
     if pose.shape != (4, 4) or not np.isfinite(pose).all() or pose[3].tolist() != [0, 0, 0, 1]:
         raise InvalidOptionError("A transform must be a finite 4 x 4 matrix that ends in 0 0 0 1.")
     left, scales, right = np.linalg.svd(pose[:3, :3])
@@ -56,10 +53,7 @@ def resolve_start(machine: Machine, state: Mapping[str, float] | ArrayLike) -> A
                 f"start_state lacks {', '.join(missing)}. Give every arm joint."
             )
         state = [state.get(name, 0.0) for name in names]
-    try:
-        given = np.array(state, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InvalidOptionError(f"start_state must be numbers ({error}).") from error
+    given = as_floats(state, "start_state")
     if given.shape not in ((count,), (len(names),)):
         raise InvalidOptionError(
             f"start_state has shape {given.shape}; give {count} arm joints, or all {len(names)}."

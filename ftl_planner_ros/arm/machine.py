@@ -56,7 +56,7 @@ class Machine:
             first = np.broadcast_to(for_arm, len(arm.joint_names))
             return np.append(first, np.full(len(robot.tendons.names), for_tendons))
 
-        travel_m = min(robot.max_pull_m, robot.segment_count * robot.max_clarke_m)
+        travel_m = robot.config.travel_m()
         return JointLimits(
             names=self.joint_names,
             lower=joined(arm.lower, -travel_m),

@@ -118,6 +118,6 @@ def _check_collisions(backend: Backend, path: TipPath, timed: TimedPath) -> None
         waypoint = path.waypoint_near(depth)
         raise found.error(
             f"At waypoint {waypoint}, {1e3 * depth:.1f} mm along the path",
-            "No other roll or arm posture worked. Move the path or what is in the way.",
+            "Other rolls and arm postures were tried. Move the path or what is in the way.",
             waypoint,
         )

@@ -13,17 +13,15 @@ from scipy.ndimage import maximum_filter1d
 
 from ftl_planner_ros.arm.limits import JointLimits
 from ftl_planner_ros.arm.machine import Machine
-from ftl_planner_ros.arm.trajectory import Trajectory
+from ftl_planner_ros.arm.trajectory import MAX_DURATION_S, MAX_POINTS, Trajectory
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import TimingError
 from ftl_planner_ros.planning.path import TipPath
 
 TIP_TOLERANCE_M = 1e-4  # with a dense path's chords, this stays within 0.2 mm
-MAX_DURATION_S = 3600.0
 
 _INTERVAL_S = 0.05
 _POINT_COUNTS = (40, 400)
-_MAX_POINTS = 20_000
 _HEADROOM = 1.005  # on time; it absorbs the rounding of times to nanoseconds, and of samples
 _WORTH_RETIMING = 1.15
 _CORNER_SHARE = 0.5
@@ -128,7 +126,7 @@ def _time_optimal(
 def _smoothed_law(times_s: Array, grid: Array, speeds: Array, refinement: int) -> BSpline:
     """Depth against time. It rises, and starts and ends with no speed or acceleration."""
     count = int(np.clip(times_s[-1] / _INTERVAL_S, *_POINT_COUNTS)) * refinement
-    count = min(count, _MAX_POINTS) if times_s[-1] > 10 * _INTERVAL_S else 10 * refinement
+    count = min(count, MAX_POINTS - 3) if times_s[-1] > 10 * _INTERVAL_S else 10 * refinement
     at = np.linspace(0, times_s[-1], count + 1)
     piece = np.searchsorted(times_s, at, side="right").clip(1, len(grid) - 1) - 1
     elapsed, rate = at - times_s[piece], (np.diff(speeds) / np.diff(times_s))[piece]

@@ -10,6 +10,9 @@ from scipy.interpolate import PPoly
 
 from ftl_planner_ros.common import Array
 
+MAX_POINTS = 20_000
+MAX_DURATION_S = 3600.0
+
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:

@@ -39,7 +39,7 @@ _OPTIONAL = {
     "distributed": "for 'ftl library build --dask': pip install 'dask[distributed]'",
 }
 _NODES = ("shape_library", "planner", "executor", "tendon_driver", "visualizer")
-_DISCOVERY_S = 2.0
+_DISCOVERY_S = 6.0  # discovery is repeated every 3 s, and the first try can be lost
 
 
 class Finding(NamedTuple):
@@ -136,7 +136,11 @@ def _nodes(namespace: str, network: bool) -> Iterator[Finding]:
         node = client.node
         services = {n: node.create_client(ListParameters, f"{n}/list_parameters") for n in _NODES}
         planner = node.create_client(PlanFTL, "plan_ftl")
-        spin_for(node, _DISCOVERY_S)
+        deadline = time.monotonic() + _DISCOVERY_S
+        while time.monotonic() < deadline:
+            spin_for(node, 0.05)
+            if all(service.service_is_ready() for service in (planner, *services.values())):
+                break
         found = {
             n: s.call_async(ListParameters.Request())
             for n, s in services.items()

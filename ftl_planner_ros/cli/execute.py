@@ -43,10 +43,10 @@ def execute(
     with Client(namespace, _TIMEOUT_S) as client:
         status = client.status()
         # The same pulls bend another robot another way, and no joint state would show it.
-        if config and config.fingerprint() != status.robot_fingerprint:
+        if config and config.machine_fingerprint() != status.machine_fingerprint:
             raise InvalidOptionError(
                 f"{plan} is for the robot '{config.name}', and the executor runs '{status.robot}', "
-                "whose model, sizes or limits differ. Give both the same robot."
+                "whose model, sizes, limits or mount differ. Give both the same robot."
             )
         state = (
             f"inserted by {1e3 * status.insertion_depth:.1f} mm" if status.inserted else "outside"

@@ -38,11 +38,6 @@ app.command()(doctor.doctor)
 app.add_typer(bench.app, name="bench")
 
 
-@app.callback()
-def _root() -> None:
-    pass
-
-
 def main() -> None:
     try:
         app(prog_name="ftl")

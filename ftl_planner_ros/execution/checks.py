@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from ftl_planner_ros.arm.limits import JointLimits
-from ftl_planner_ros.arm.trajectory import Trajectory
+from ftl_planner_ros.arm.machine import Machine
+from ftl_planner_ros.arm.trajectory import MAX_DURATION_S, MAX_POINTS, Trajectory
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import InvalidOptionError, TimingError
 from ftl_planner_ros.execution.errors import ExecutionError
 
-MAX_POINTS = 20_000
-MAX_DURATION_S = 3600.0
 MIN_SPEED = 0.01
+_BEND_ALLOWANCE = 1.02  # a spline through shapes at the limit overshoots it a little
 _REST_SHARE = 1e-4  # of a joint's speed limit
 
 
@@ -87,6 +87,20 @@ def checked(trajectory: Trajectory, limits: JointLimits, speed: float = 1.0) -> 
     trajectory = trajectory.stretched(1 / speed)
     check_limits(trajectory, limits)
     return trajectory
+
+
+def check_bends(trajectory: Trajectory, machine: Machine) -> None:
+    """Pulls that are each within their travel can still bend a segment too far."""
+    times_s, config = trajectory.subdivided_times(4), machine.robot.config
+    q = machine.robot.tendons.clarke(machine.split(trajectory.sample(times_s))[1])
+    bends_rad = np.hypot(q[:, 0::2], q[:, 1::2]) / config.tendons.radius_m
+    if bends_rad.max() > _BEND_ALLOWANCE * config.limits.bend_rad:
+        row, segment = np.unravel_index(bends_rad.argmax(), bends_rad.shape)
+        raise ExecutionError(
+            "LIMIT_EXCEEDED",
+            f"At {times_s[row]:.2f} s the pulls bend segment {segment + 1} by "
+            f"{bends_rad.max():.3g} rad; the limit is {config.limits.bend_rad:g}. Plan again.",
+        )
 
 
 def check_limits(trajectory: Trajectory, limits: JointLimits) -> None:

@@ -11,7 +11,7 @@ from ftl_planner_ros.arm.backend import Backend
 from ftl_planner_ros.arm.trajectory import Trajectory
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import FileError, FTLError, NotReadyError, TimingError
-from ftl_planner_ros.execution.checks import checked
+from ftl_planner_ros.execution.checks import check_bends, checked
 from ftl_planner_ros.execution.errors import ExecutionError
 from ftl_planner_ros.execution.halves import Halves
 from ftl_planner_ros.execution.insertion import RESET_ADVICE, Insertion
@@ -48,8 +48,10 @@ class Conductor:
 
     def run(self, trajectory: Trajectory, approach: bool) -> Iterator[None]:
         trajectory = checked(trajectory, self._machine.limits, self._speed)
+        check_bends(trajectory, self._machine)
         positions = yield from self._find_robot()
-        gap = self._gap(positions, trajectory.positions[0])
+        start = trajectory.positions[0]
+        gap = self._gap(positions, start) or self._insertion.jump_to(positions, start)
         if gap and not approach:
             advice = "Resume or retract." if self._insertion.inserted else "Set 'approach'."
             raise ExecutionError("NOT_AT_START", f"{gap} {advice}")

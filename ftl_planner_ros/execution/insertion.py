@@ -12,9 +12,15 @@ from ftl_planner_ros.execution.errors import ExecutionError
 from ftl_planner_ros.execution.record import Record
 from ftl_planner_ros.execution.retiming import Motion, join, since, standstill, until
 from ftl_planner_ros.execution.route import Route
-from ftl_planner_ros.execution.settings import ExecutionSettings, describe_excess
+from ftl_planner_ros.execution.settings import (
+    ExecutionSettings,
+    describe_excess,
+    describe_tip_excess,
+    tip_distance_m,
+)
 
 OUTSIDE_DEPTH_M = 0.0005
+_INSERTED_JUMP_M = 0.002
 RESET_ADVICE = "Once the robot is out by other means, call executor/reset."
 
 
@@ -51,13 +57,28 @@ class Insertion:
             return
         place_s = route.nearest(positions, record.goal_start_s, record.place_s)
         reach = self.settings.rejoin_factor * self.settings.path_tolerance(self.machine)
-        error = positions - record.route.sample(place_s)
-        self._stray = describe_excess(self.machine, error, reach, "the recorded way")
+        on_route, way = record.route.sample(place_s), "the recorded way"
+        # Joints within their tolerances can still put the tip centimetres to the side.
+        tip_reach_m = self.settings.rejoin_factor * self.settings.tip_tolerance_m
+        tip_error_m = tip_distance_m(self.machine, positions, on_route)
+        self._stray = describe_excess(self.machine, positions - on_route, reach, way)
+        self._stray = self._stray or describe_tip_excess(tip_error_m, tip_reach_m, way)
         # A finished motion's end is known better than a measurement with a standing error tells.
         at_place = abs(positions - record.route.sample(record.place_s))
         unmoved = record.certain and all(at_place <= self.settings.rest_tolerance(self.machine))
         if not self._stray and not unmoved:
             self.update(place_s=place_s, certain=True)
+
+    def jump_to(self, positions: Array, start: Array) -> str:
+        """Why an inserted robot at `positions` may not go on from `start`; empty if it may.
+
+        An arm can rest a little off its command, so a goal may go on from either of the two.
+        """
+        if self.record is None or not self.inserted:
+            return ""
+        known = (positions, self.record.route.sample(self.record.place_s))
+        gap_m = min(tip_distance_m(self.machine, place, start) for place in known)
+        return describe_tip_excess(gap_m, _INSERTED_JUMP_M, "the trajectory's start")
 
     def begin(self, trajectory: Trajectory, approaching: bool = False) -> Motion:
         """Makes `trajectory` the goal: the route is now the way in up to here, then this."""

@@ -57,7 +57,9 @@ class Route:
         lengths_m = np.linalg.norm(steps, axis=1)
         ahead_m = np.sum(steps * headings, axis=1) / np.linalg.norm(headings, axis=1)
         backwards = ahead_m < -0.5 * lengths_m
-        return times_s, np.r_[0.0, np.cumsum(np.where(backwards, -lengths_m, lengths_m))]
+        depths_m = np.r_[0.0, np.cumsum(np.where(backwards, -lengths_m, lengths_m))]
+        # Drawing back in free air earns no credit against a later insertion.
+        return times_s, depths_m - np.minimum.accumulate(depths_m)
 
     @cached_property
     def _arc(self) -> tuple[Array, Array]:

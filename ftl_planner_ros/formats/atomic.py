@@ -1,9 +1,9 @@
 """Writing a file so that a reader sees the old contents or the new, never a part."""
 
+import os
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from os import fsync
 from pathlib import Path
 from typing import BinaryIO
 
@@ -22,8 +22,12 @@ def atomic_write(path: str | Path) -> Iterator[BinaryIO]:
         with temporary.open("xb") as stream:
             yield stream
             stream.flush()
-            fsync(stream.fileno())
+            os.fsync(stream.fileno())
         temporary.replace(target)
+        folder = os.open(target.parent, os.O_RDONLY)
+        with suppress(OSError):  # not every file system can, and the file is in place
+            os.fsync(folder)
+        os.close(folder)
     except OSError as error:
         raise FileError(f"Cannot write {path}: {error.strerror}. Choose another place.") from error
     finally:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
-from ftl_planner_ros.common import Array
+from ftl_planner_ros.common import Array, as_floats
 from ftl_planner_ros.errors import FileError, InvalidOptionError
 from ftl_planner_ros.formats.json_file import load_json
 from ftl_planner_ros.library.build import Progress, assemble
@@ -32,7 +32,7 @@ def import_shapes(
     A backbone has any number of points from base to tip, and leaves its base along +z. Shapes
     beyond the robot's limits are left out.
     """
-    clarke = np.asarray(q, dtype=float)
+    clarke = as_floats(q, "Clarke coordinates")
     if clarke.shape != (len(backbones), 2 * robot.segment_count) or not np.isfinite(clarke).all():
         raise InvalidOptionError(
             f"The Clarke coordinates have shape {clarke.shape}. For '{robot.name}' they must be "
@@ -40,7 +40,7 @@ def import_shapes(
         )
     points = np.empty((len(clarke), robot.config.backbone_intervals + 1, 3), np.float32)
     for index, backbone in enumerate(backbones):
-        points[index] = _resampled(robot, np.asarray(backbone, dtype=float), index)
+        points[index] = _resampled(robot, as_floats(backbone, f"Shape {index}"), index)
         if progress and index % 100 == 0:
             progress(index, len(points))
     allowed = robot.limit_use(clarke) <= 1 + 1e-9

@@ -29,7 +29,11 @@ class ShapeLibrary:
         count, types = len(self.q), (self.q.dtype, self.points.dtype, self.cluster.dtype)
         if types != (np.float64, np.float32, np.int32) or self.q.ndim != 2 or count == 0:
             raise ValueError("its arrays are empty or of the wrong type")
-        if self.points.shape[::2] != (count, 3) or self.cluster.shape != (count,):
+        if (
+            self.points.ndim != 3
+            or self.points.shape[::2] != (count, 3)
+            or self.cluster.shape != (count,)
+        ):
             raise ValueError("its arrays differ in length")
         if not np.isfinite(self.q.sum() + self.points.sum() + self.gamma_m):
             raise ValueError("it holds values that are not finite")

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
-import numpy as np
 import rclpy
 from action_msgs.msg import GoalStatus
 from numpy.typing import ArrayLike
@@ -17,9 +16,10 @@ from rclpy.signals import SignalHandlerOptions
 from trajectory_msgs.msg import JointTrajectory
 
 from ftl_planner_ros.action import ExecuteFTL
+from ftl_planner_ros.common import as_floats
 from ftl_planner_ros.errors import FTLError, InvalidOptionError, NotReadyError, suggest
 from ftl_planner_ros.msg import ExecutorStatus
-from ftl_planner_ros.nodes.messages import LATCHED, points_to_messages
+from ftl_planner_ros.nodes.messages import LATCHED, doubles, points_to_messages
 from ftl_planner_ros.nodes.processes import checked_namespace
 from ftl_planner_ros.srv import PlanFTL
 
@@ -59,6 +59,7 @@ class Client:
         self._planner = self.node.create_client(PlanFTL, "plan_ftl")
         self._mover = ActionClient(self.node, ExecuteFTL, "execute_ftl")
         self._status: ExecutorStatus | None = None
+        self._planned_for = ""
         self._cancel = threading.Event()
         self.node.create_subscription(ExecutorStatus, "executor/status", self._on_status, LATCHED)
 
@@ -78,21 +79,23 @@ class Client:
 
     def plan(self, waypoints: ArrayLike, frame_id: str = "", **options: Any) -> PlanFTL.Response:
         """For (n, 3) waypoints in metres. `options` are further fields of PlanFTL's request."""
-        points = np.asarray(waypoints, dtype=float)
+        points = as_floats(waypoints, "Waypoints")
         if points.ndim != 2 or points.shape[1] != 3:
             raise InvalidOptionError(f"Waypoints must have the shape (n, 3), not {points.shape}.")
         request = PlanFTL.Request(waypoints=points_to_messages(points))
-        request.header.frame_id = frame_id
+        request.header.frame_id = str(frame_id)
         kinds = request.get_fields_and_field_types()
         for name, value in options.items():
             if name not in kinds:
                 raise InvalidOptionError(f"Unknown option '{name}'. {suggest(name, kinds)}")
-            # rclpy aborts the process on an int in a float's place.
-            setattr(request, name, float(value) if kinds[name] == "double" else value)
+            if value is not None:
+                setattr(request, name, _converted(name, value, kinds[name], getattr(request, name)))
         self._wait(self._planner.service_is_ready, f"Nothing serves {self._planner.service_name}.")
         answer = self._planner.call_async(request)
         self._wait(answer.done, "The planner did not answer.")
-        return _successful(answer.result())
+        response = _successful(answer.result())
+        self._planned_for = response.machine_fingerprint
+        return response
 
     def execute(
         self,
@@ -103,6 +106,11 @@ class Client:
         on_feedback: OnFeedback | None = None,
     ) -> ExecuteFTL.Result:
         """Ctrl-C, or an exception in `on_feedback`, first slows the robot to rest."""
+        if self._planned_for and self._planned_for != (status := self.status()).machine_fingerprint:
+            raise InvalidOptionError(
+                f"The planner's robot is not the executor's ('{status.robot}'), so its plans would "
+                "move the tip elsewhere. Start both with the same robot."
+            )
         goal = ExecuteFTL.Goal(trajectory=trajectory, approach=bool(approach), speed=float(speed))
         return self._move(goal, on_feedback)
 
@@ -168,7 +176,7 @@ class Client:
         return _successful(answer.result)
 
     def _see_through(self, acceptance: Any) -> Any:
-        self._wait(acceptance.done, "The executor did not take the goal.")
+        self._wait(acceptance.done, "The executor does not answer, and may yet start the goal.")
         handle = acceptance.result()
         answer, canceled = handle.get_result_async(), False
         while not answer.done():
@@ -193,6 +201,19 @@ def _deferred_interrupt(note: Callable[[], None]) -> Iterator[None]:
     finally:
         for number in ours:
             signal.signal(number, signal.default_int_handler)
+
+
+def _converted(name: str, value: Any, kind: str, default: Any) -> Any:
+    """rclpy aborts the process on a value of the wrong type, even an int in a float's place."""
+    if kind == "sequence<double>":
+        return doubles(as_floats(value, name))
+    if kind == "double" and as_floats(value, name).ndim == 0:
+        return float(value)
+    if kind == "boolean":
+        return bool(value)
+    if not isinstance(value, type(default)):
+        raise InvalidOptionError(f"{name} takes a {kind}, not {value!r}.")
+    return value
 
 
 def _successful(answer: Any) -> Any:

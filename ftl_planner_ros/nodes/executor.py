@@ -91,7 +91,7 @@ class Executor(Node):
         super().__init__("executor")
         found = parameters.declare(self, PARAMETERS)
         machine = Machine.from_config(found["robot"])
-        self._fingerprint = machine.robot.config.fingerprint()
+        self._fingerprint = machine.robot.config.machine_fingerprint()
         self._backend = BuiltInBackend(machine, load_scene(found["scene"]))
         warm_up(self._backend)
         arm = RemoteHalf(
@@ -200,7 +200,7 @@ class Executor(Node):
             inserted=self._insertion.inserted,
             insertion_depth=self._insertion.depth_m,
             robot=self._halves.machine.robot.name,
-            robot_fingerprint=self._fingerprint,
+            machine_fingerprint=self._fingerprint,
         )
         if status != self._status:
             self._status = status

@@ -15,7 +15,7 @@ from ftl_planner_ros.common import share_path
 from ftl_planner_ros.nodes.loopback import loopback_environment
 from ftl_planner_ros.nodes.processes import checked_namespace
 from ftl_planner_ros.nodes.system import NodeSpec
-from ftl_planner_ros.robot.config import DEFAULT_ROBOT, load_config
+from ftl_planner_ros.robot.config import DEFAULT_ROBOT, FRAME_WITHOUT_ARM, load_config
 
 _SWITCH = ["true", "false"]
 
@@ -92,4 +92,4 @@ def _typed(node: NodeSpec) -> dict[str, ParameterValue]:
 
 def _frame(robot: str) -> str:
     arm = load_config(robot).arm
-    return Arm(arm).base_link if arm else "world"
+    return Arm(arm).base_link if arm else FRAME_WITHOUT_ARM

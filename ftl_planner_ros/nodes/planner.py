@@ -124,6 +124,7 @@ class PlannerNode(Node):
             path_deviation=plan.path_deviation_m,
             stage_names=list(plan.stage_seconds),
             stage_seconds=list(plan.stage_seconds.values()),
+            machine_fingerprint=plan.robot_config.machine_fingerprint(),
             library_checksum=self._planner.library.checksum,
         )
         for field in ("trajectory", "approach"):

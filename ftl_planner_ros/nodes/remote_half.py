@@ -12,7 +12,7 @@ from rclpy.task import Future
 
 from ftl_planner_ros.execution.half import GoalStatus, Order, State
 from ftl_planner_ros.nodes.messages import to_duration, to_time, trajectory_to_message
-from ftl_planner_ros.nodes.states import StateReader
+from ftl_planner_ros.nodes.states import ARM_STATES, StateReader
 
 Result = FollowJointTrajectory.Result
 _TOLERANCE_CODES = (Result.PATH_TOLERANCE_VIOLATED, Result.GOAL_TOLERANCE_VIOLATED)
@@ -34,10 +34,11 @@ class RemoteHalf:
         self.status, self.detail, self.complaint = GoalStatus.SUCCEEDED, "", ""
         self._action = f"{server}/follow_joint_trajectory"
         self._client = ActionClient(node, FollowJointTrajectory, self._action)
+        self._topic = topic
         self._states = StateReader(node, topic, joint_names)
         self._handle: ClientGoalHandle | None = None
         self._latest = 0  # orders are numbered
-        self._canceled_through = 0
+        self._canceled_through = self._handle_number = 0
 
     def state(self) -> State | None:
         return self._states.newest()
@@ -46,6 +47,9 @@ class RemoteHalf:
         if not self._client.server_is_ready():
             return f"Nothing serves {self._action}. Start the {self.name}."
         self._states.newest()
+        if self._topic == ARM_STATES and self._states.publisher_count() > 1:
+            # Goals would reach both, as with a simulation beside the real robot.
+            return f"Two arms publish {self._topic}. Stop one, or give it another namespace."
         return self.complaint or self._states.flaw
 
     def send(self, order: Order) -> None:
@@ -65,6 +69,8 @@ class RemoteHalf:
     def cancel(self) -> None:
         self._canceled_through = self._latest
         if self._handle is not None:
+            if self.status == GoalStatus.REJECTED:  # so it still runs the goal before that one
+                self._latest, self.status = self._handle_number, GoalStatus.ACTIVE
             self._handle.cancel_goal_async()
             self._handle = None
 
@@ -78,13 +84,15 @@ class RemoteHalf:
         if number <= self._canceled_through:
             handle.cancel_goal_async()
         else:
-            self._handle = handle
+            self._handle, self._handle_number = handle, number
 
     def _on_result(self, number: int, answer: Future) -> None:
+        if number == self._handle_number:
+            self._handle = None
         if number != self._latest:
             return  # a replaced goal ends aborted or canceled, and sometimes late
         status, result = answer.result().status, answer.result().result
-        self._handle, self.detail = None, result.error_string
+        self.detail = result.error_string
         # A canceled goal has the error code of success, so the status comes first.
         if status == RosStatus.STATUS_CANCELED:
             self.status = GoalStatus.CANCELED

@@ -26,7 +26,7 @@ _REAL_TIME_PRIORITY = 20
 
 
 def run(node_factory: Callable[[], Node], *, threads: int = 1, real_time: bool = False) -> None:
-    """Spins a node until SIGINT or SIGTERM. An FTLError at its start becomes a message and exit 1.
+    """Spins a node until it is signalled. An FTLError at its start becomes a message and exit 1.
 
     A node with a method `wind_down() -> bool` is spun on after the signal until that returns true.
     `real_time` asks for that priority, which a user without the privilege goes without.
@@ -80,5 +80,5 @@ def _thread_ids() -> set[int]:
 
 
 def _on_stop_signal(handler: Callable[..., object] | signal.Handlers) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, handler)

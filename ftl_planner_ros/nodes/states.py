@@ -43,6 +43,9 @@ class StateReader:
             self._note(*taken)
         return self._state
 
+    def publisher_count(self) -> int:
+        return int(self._subscription.get_publisher_count())
+
     def _note(self, message: JointState, info: dict[str, int]) -> None:
         known = dict(zip(message.name, message.position, strict=False))
         positions = np.array([known.get(name, np.nan) for name in self._names])

@@ -22,6 +22,7 @@ from ftl_planner_ros.nodes.messages import (
 from ftl_planner_ros.nodes.parameters import ROBOT, Parameter
 from ftl_planner_ros.nodes.runtime import run
 from ftl_planner_ros.nodes.states import ARM_STATES, TENDON_STATES, StateReader
+from ftl_planner_ros.robot.config import FRAME_WITHOUT_ARM
 from ftl_planner_ros.robot.poses import transform
 from ftl_planner_ros.robot.robot import Robot
 
@@ -83,7 +84,8 @@ class Visualizer(Node):
             raise InvalidOptionError("The plan is for another robot. Give each node the same one.")
         timed = len(message.step_times) == steps
         self._plan = plan = _Plan(
-            message.header.frame_id or (self._machine.arm.base_link if self._machine else "world"),
+            message.header.frame_id
+            or (self._machine.arm.base_link if self._machine else FRAME_WITHOUT_ARM),
             np.reshape(message.clarke, (steps, width)),
             poses_from_messages(message.base_poses),
             np.array(message.step_times) if timed else np.linspace(0, _UNTIMED_PREVIEW_S, steps),

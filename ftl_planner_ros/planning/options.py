@@ -6,7 +6,7 @@ from numbers import Integral, Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ftl_planner_ros.common import Array
+from ftl_planner_ros.common import Array, as_floats
 from ftl_planner_ros.errors import InvalidOptionError, UnknownMethodError, suggest
 
 METHODS = ("smooth", "linear", "clustered", "optimize")
@@ -47,10 +47,7 @@ class Options:
 
 def check_lumen(radius_m: ArrayLike, waypoint_count: int) -> Array:
     """A radius for each waypoint, from one value or from that many."""
-    try:
-        radii_m = np.array(radius_m, dtype=float).reshape(-1)
-    except (TypeError, ValueError) as error:
-        raise InvalidOptionError(f"lumen_radius must be numbers ({error}).") from error
+    radii_m = as_floats(radius_m, "lumen_radius").reshape(-1)
     if len(radii_m) not in (1, waypoint_count):
         raise InvalidOptionError(
             f"lumen_radius has {len(radii_m)} values; give 1, or {waypoint_count}: one a waypoint."

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
-from ftl_planner_ros.common import Array
+from ftl_planner_ros.common import Array, as_floats
 from ftl_planner_ros.errors import (
     InvalidOptionError,
     NonFiniteWaypointError,
@@ -86,10 +86,7 @@ class TipPath:
 
 def check_waypoints(waypoints: ArrayLike) -> Array:
     """A float64 (n, 3) copy, with a sane count and finite values."""
-    try:
-        points = np.array(waypoints, dtype=float, order="C")
-    except (TypeError, ValueError) as error:
-        raise InvalidOptionError(f"Waypoints must be rows of x, y, z ({error}).") from error
+    points = as_floats(waypoints, "Waypoints")
     if points.size and (points.ndim != 2 or points.shape[1] != 3):
         raise InvalidOptionError(f"Waypoints must have shape (n, 3); got {points.shape}.")
     check_count(len(points) if points.size else 0)
@@ -199,7 +196,7 @@ def _spline_line(knots: Array, tolerance_m: float) -> tuple[Array, Array]:
 def _refuse_length(depths: Array, indices: Array, points: Array, robot_length_m: float) -> None:
     length_m = float(depths[-1])
     beyond = int(np.ceil(np.interp(robot_length_m, depths, indices)))
-    fix = "Shorten it ('ftl plan --truncate' does)."
+    fix = "Check its units, or shorten it ('ftl plan --truncate' keeps a tenth or more)."
     if 0.02 * robot_length_m < rough_length(points) / 1000 <= robot_length_m:
         fix = "It would fit if its numbers are millimetres: convert them to metres (--units mm)."
     raise PathTooLongError(

@@ -8,6 +8,7 @@ from ftl_planner_ros.planning.path import TipPath
 from ftl_planner_ros.planning.polyline import interpolate, transport
 from ftl_planner_ros.planning.search import Match, ShapeSearch
 from ftl_planner_ros.planning.smooth_problem import control_shares
+from ftl_planner_ros.robot.poses import roll_of
 from ftl_planner_ros.robot.robot import Robot
 from ftl_planner_ros.robot.symmetry import turn_clarke
 
@@ -49,5 +50,4 @@ def _roll_at_entry(path: TipPath, search: ShapeSearch, match: Match) -> float:
     """By how much the aligned shape's own frame is rolled against the entry's."""
     frame = np.eye(3)
     transport(search.library.points[match.index, : match.first_active + 2].astype(float), frame)
-    relative = path.entry_rotation.T @ match.base[:3, :3] @ frame
-    return float(np.arctan2(relative[1, 0] - relative[0, 1], relative[0, 0] + relative[1, 1]))
+    return roll_of(path.entry_rotation.T @ match.base[:3, :3] @ frame)

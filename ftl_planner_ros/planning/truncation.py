@@ -7,7 +7,7 @@ from ftl_planner_ros.errors import PathTooLongError, TooManyWaypointsError
 from ftl_planner_ros.planning.path import make_path
 from ftl_planner_ros.planning.polyline import arc_lengths, interpolate
 
-_LEAST_SHARE = 0.01  # to keep less is a mistake of units, not a choice
+_LEAST_SHARE = 0.1  # to keep less is a mistake of units, not a choice
 _BISECTIONS = 16
 
 

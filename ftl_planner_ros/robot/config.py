@@ -15,6 +15,7 @@ from ftl_planner_ros.formats.yaml_file import Section, line_of, load_yaml, valid
 from ftl_planner_ros.formats.yaml_parser import Location
 
 DEFAULT_ROBOT = "fr3_pcc"
+FRAME_WITHOUT_ARM = "world"
 MAX_LIBRARY_SIZE = 2_000_000
 
 Positive = Annotated[float, Field(gt=0)]
@@ -133,8 +134,22 @@ class RobotConfig(Section):
             self.limits.bend_rad,
             self.limits.tendon_travel_m,
         ]
-        text = json.dumps(deciding, sort_keys=True, default=str)
-        return hashlib.sha256(text.encode()).hexdigest()[:16]
+        return _hash(deciding)
+
+    def machine_fingerprint(self) -> str:
+        """With the mount too: a plan is right only for an executor that has the same."""
+        mount = [self.arm.flange_link, self.arm.mount.model_dump()] if self.arm else None
+        return _hash([self.fingerprint(), mount])
+
+    def travel_m(self) -> float:
+        """The largest pull of any tendon, either way."""
+        full_bend_m = len(self.segment_lengths_m) * self.limits.bend_rad * self.tendons.radius_m
+        return min(self.limits.tendon_travel_m or full_bend_m, full_bend_m)
+
+
+def _hash(values: list[Any]) -> str:
+    text = json.dumps(values, sort_keys=True, default=str)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def bundled_robots() -> dict[str, Path]:

@@ -34,6 +34,11 @@ def rotations_about_z(angle_rad: Array | float) -> Array:
     return rotation
 
 
+def roll_of(rotation: Array) -> float:
+    """The angle of the turn about z that comes nearest to this rotation."""
+    return float(np.arctan2(rotation[1, 0] - rotation[0, 1], rotation[0, 0] + rotation[1, 1]))
+
+
 def frame_along(z_axis: Array, *x_hints: Array) -> Array:
     """A rotation with this z whose x leans towards the first hint that is not along z."""
     z = z_axis / np.sqrt(z_axis @ z_axis)

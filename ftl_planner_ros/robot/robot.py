@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ftl_planner_ros.common import Array
+from ftl_planner_ros.common import Array, as_floats
 from ftl_planner_ros.errors import InvalidOptionError, ModelError
 from ftl_planner_ros.robot.config import RobotConfig, load_config
 from ftl_planner_ros.robot.model import Shapes
@@ -31,7 +31,12 @@ class Robot:
 
     def shapes(self, q: Array) -> Shapes:
         """The model's shapes for (n, 2 segments) Clarke coordinates, checked for form."""
-        shapes = self.model.shapes(np.asarray(q, dtype=float))
+        q = as_floats(q, "Clarke coordinates")
+        if q.shape[1:] != (2 * self.segment_count,):  # compiled models do not check bounds
+            raise InvalidOptionError(
+                f"Clarke coordinates must have shape (n, {2 * self.segment_count}); got {q.shape}."
+            )
+        shapes = self.model.shapes(q)
         points, rotation = (np.ascontiguousarray(part, dtype=float) for part in shapes)
         expected = (len(q), self.config.backbone_intervals + 1, 3)
         if points.shape != expected or rotation.shape != (len(q), 3, 3):
@@ -62,7 +67,7 @@ class Robot:
 
     def tip_from_pulls(self, pulls: ArrayLike) -> Array:
         """(n, 3) tips in the base frame for (n, tendons) pulls, both in metres."""
-        values, count = np.asarray(pulls, dtype=float), len(self.tendons.names)
+        values, count = as_floats(pulls, "Pulls"), len(self.tendons.names)
         if values.ndim != 2 or values.shape[1] != count or not np.isfinite(values).all():
             raise InvalidOptionError(
                 f"Pulls must be finite metres of shape (n, {count}); got shape {values.shape}."

@@ -51,10 +51,9 @@ class DriveSettings:
 def complete(wiring: dict[str, Any], robot: RobotConfig) -> dict[str, Any]:
     """The fields of DriveSettings: `wiring` with its empty lists filled, and the limits."""
     names, limits = Tendons(robot).names, robot.limits
-    full_bend_m = len(robot.segment_lengths_m) * limits.bend_rad * robot.tendons.radius_m
     return wiring | {
         "names": names,
-        "travel_m": limits.tendon_travel_m or full_bend_m,
+        "travel_m": robot.travel_m(),
         "speed_m_s": limits.tendon_speed_m_s,
         "ids": list(wiring["ids"] or range(1, len(names) + 1)),
         "directions": list(wiring["directions"] or [1] * len(names)),
