@@ -2,13 +2,13 @@
 
 import traceback
 
+import numpy as np
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.service import Service
 
 from ftl_planner_ros.api import Plan, Planner
 from ftl_planner_ros.errors import FTLError, InvalidOptionError, NotReadyError
-from ftl_planner_ros.library.build import build_library
 from ftl_planner_ros.library.shape_library import ShapeLibrary
 from ftl_planner_ros.msg import PlannedMotion
 from ftl_planner_ros.nodes import messages
@@ -16,10 +16,10 @@ from ftl_planner_ros.nodes.backends import backend_factory
 from ftl_planner_ros.nodes.frames import Frames
 from ftl_planner_ros.nodes.library_client import LibraryClient
 from ftl_planner_ros.nodes.parameters import ROBOT, SCENE, Parameter, declare, values
+from ftl_planner_ros.nodes.precompile import precompile, starter_library
 from ftl_planner_ros.nodes.runtime import run
 from ftl_planner_ros.planning.options import DEFAULT_SCALING, DEFAULT_TIP_SPEED_M_S
 from ftl_planner_ros.planning.path import check_count
-from ftl_planner_ros.robot.config import LibraryConfig
 from ftl_planner_ros.robot.robot import Robot
 from ftl_planner_ros.srv import PlanFTL
 
@@ -46,11 +46,12 @@ class PlannerNode(Node):
         found = declare(self, PARAMETERS)
         robot = Robot.from_config(found["robot"])
         backend = backend_factory(found["backend"], self.get_namespace())
-        # A few shapes are enough to compile every kernel while the real library is on its way.
-        few = build_library(robot, LibraryConfig(size=64, clarke_bound_m=robot.max_clarke_m / 10))
-        self._planner = Planner(robot, few, scene=found["scene"], _backend=backend)
-        self._frames = Frames(self, self._planner.base_frame, robot.config)
         self.get_logger().info("Warming up. The first start compiles, which takes about a minute.")
+        precompile(found["robot"])
+        self._planner = Planner(
+            robot, starter_library(robot), scene=found["scene"], _backend=backend
+        )
+        self._frames = Frames(self, self._planner.base_frame, robot.config)
         self._planner.warm_up()
         self._problem: str | None = "No library has arrived. Start the shape_library node."
         self._service: Service | None = None
@@ -134,10 +135,12 @@ class PlannerNode(Node):
         return response
 
     def _publish(self, plan: Plan, response: PlanFTL.Response) -> None:
-        base = plan.arm_from_frame @ plan.base
+        poses = response.base_poses  # making them again takes milliseconds
+        if not np.array_equal(plan.arm_from_frame, np.eye(4)):
+            poses = messages.poses_to_messages(plan.arm_from_frame @ plan.base)
         motion = PlannedMotion(
             tip_path=messages.points_to_messages(plan.in_arm_frame(plan.backbones[:, -1])),
-            base_poses=messages.poses_to_messages(base),
+            base_poses=poses,
             clarke=response.clarke,
         )
         if plan.step_times_s is not None:
