@@ -109,7 +109,7 @@ def test_the_tables_metric_of_a_perfect_insertion_is_its_lead_over_the_last_wayp
 def test_prealignment_rolls_the_base_and_keeps_the_shapes(symmetry, step_rad):
     robot = changed("paper", symmetry=symmetry)
     search, path = ShapeSearch(bundled("paper").library, robot.config), make_path(paths(1)[2], 3.0)
-    raw = search_keyframes(robot, path, search, search.linear)
+    raw = search_keyframes(robot, path, search, linear=True)
     aligned = raw.prealigned()
     before, after = (motion.at(raw.depths) for motion in (raw, aligned))
     np.testing.assert_allclose(after.backbones(), before.backbones(), atol=1e-9)

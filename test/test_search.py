@@ -74,6 +74,13 @@ def test_a_threshold_of_zero_makes_clustered_linear():
         )
 
 
+@pytest.mark.parametrize("path", paths(1))
+def test_a_linear_plan_has_the_plain_minimum_at_each_waypoint(path):
+    plan = Planner(changed("paper", symmetry="none"), LIBRARY).plan(path, "linear")
+    best = [oracle.costs(LIBRARY.points, path[:count]).argmin() for count in (3, 3, 3, 4, 7, 10)]
+    np.testing.assert_allclose(plan.q[[0, 10, 20, 30, 60, 90]], LIBRARY.q[best], atol=1e-15)
+
+
 def test_a_larger_nested_library_is_never_worse():
     searches = [ShapeSearch(small_library(PAPER, n), PAPER.config) for n in (1, 17, 300, 5000)]
     costs = np.array(

@@ -1,15 +1,15 @@
 """The paper's sparse plan: a posture at each waypoint, pre-aligned and interpolated."""
 
-from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
-from scipy.spatial.transform import Rotation, Slerp
+from scipy.spatial.transform import Rotation
 
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.planning.motion import Motion
 from ftl_planner_ros.planning.path import DENSE_ABOVE, TipPath
 from ftl_planner_ros.planning.polyline import interpolate
-from ftl_planner_ros.planning.search import Match, ShapeSearch, Target
+from ftl_planner_ros.planning.search import Match, ShapeSearch
 from ftl_planner_ros.robot.model import Shapes
 from ftl_planner_ros.robot.poses import make_poses, rotations_about_z
 from ftl_planner_ros.robot.robot import Robot
@@ -22,9 +22,14 @@ class KeyframeMotion(Motion):
     def __init__(self, robot: Robot, path: TipPath, q: Array, base_rotations: Array) -> None:
         super().__init__(robot, path)
         self.depths, self.q, self.base_rotations = keyframe_depths(path), q, base_rotations
+
+    @cached_property
+    def _tip_turns(self) -> tuple[Array, Array]:
+        """The tip's rotation at each keyframe, and the rotation vector to the next."""
         # Always from the model: a turned shape is only roughly the stored one turned.
-        tip_rotations = base_rotations @ robot.shapes(q).tip_rotation
-        self._tip_rotation = Slerp(self.depths, Rotation.from_matrix(tip_rotations))
+        tip_rotations = self.base_rotations @ self.robot.shapes(self.q).tip_rotation
+        tips = Rotation.from_matrix(tip_rotations)
+        return tips.as_matrix(), (tips[:-1].inv() * tips[1:]).as_rotvec()
 
     def prealigned(self) -> "KeyframeMotion":
         """With each base rolled as near to the first one's x axis as the symmetry allows."""
@@ -46,7 +51,11 @@ class KeyframeMotion(Motion):
         return interpolate(depths, self.depths, self.q)
 
     def _base_rotation(self, depths: Array, shapes: Shapes) -> Array:
-        tip = self._tip_rotation(np.clip(depths, 0, self.depths[-1])).as_matrix()
+        rotations, turns = self._tip_turns
+        places = np.interp(depths, self.depths, np.arange(len(self.depths)))
+        legs = np.minimum(places.astype(int), len(turns) - 1)
+        partial = Rotation.from_rotvec((places - legs)[:, None] * turns[legs])
+        tip = rotations[legs] @ partial.as_matrix()
         return tip @ shapes.tip_rotation.transpose(0, 2, 1)
 
 
@@ -72,10 +81,10 @@ def search_keyframes(
     robot: Robot,
     path: TipPath,
     search: ShapeSearch,
-    find: Callable[[Target], Match],
+    linear: bool,
     variant_groups: Array | None = None,
 ) -> KeyframeMotion:
-    """The shape that `find` picks at each waypoint, not yet pre-aligned.
+    """The linear or clustered search's shape at each waypoint, not yet pre-aligned.
 
     With `variant_groups`, each is swapped for the member of its group whose base rolls least.
     """
@@ -83,10 +92,19 @@ def search_keyframes(
     if len(waypoints) == 2:
         return straight_insertion(robot, path)
     matches: list[Match] = []
-    previous = entry_pose(path)
+    previous, terms = entry_pose(path), robot.config.search
+    independent = not (terms.base_translation_weight or terms.base_rotation_weight_m_rad)
+    ahead = search.linear_at_each(waypoints, previous) if linear and independent else []
     for count in range(3, len(waypoints) + 1):
-        target = search.target(waypoints[:count], previous)
-        match = find(target)
+        if not ahead:
+            target = search.target(waypoints[:count], previous)
+            match = search.linear(target) if linear else search.clustered(target)
+        else:
+            # Waypoints in a line keep the previous roll, which is known only now.
+            match = ahead[count - 3]
+            if match.roll_is_free or variant_groups is not None:
+                target = search.target(waypoints[:count], previous)
+                (match,) = search.align(target, np.array([match.index]))
         if variant_groups is not None and matches:
             variants = np.flatnonzero(variant_groups == variant_groups[match.index])
             reference = matches[0].base[:3, 0]

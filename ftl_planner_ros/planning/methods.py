@@ -32,7 +32,8 @@ class Methods:
         if method == "optimize":
             keyframes = optimize(robot, path).motion
         else:
-            find = search.linear if method == "linear" else search.clustered
-            keyframes = search_keyframes(robot, path, search, find, self._variant_groups)
+            keyframes = search_keyframes(
+                robot, path, search, method == "linear", self._variant_groups
+            )
         stopwatch.lap("search")
         return keyframes.prealigned()

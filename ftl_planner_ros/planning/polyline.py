@@ -9,7 +9,9 @@ from ftl_planner_ros.robot.pcc import bend_frame
 
 def arc_lengths(points: Array) -> Array:
     """Distance along the line from its first point to each point."""
-    return np.append(0.0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum())
+    legs, arcs = points[1:] - points[:-1], np.zeros(len(points))
+    np.sqrt(np.einsum("ij,ij->i", legs, legs)).cumsum(out=arcs[1:])
+    return arcs
 
 
 def interpolate(at: Array, knots: Array, values: Array) -> Array:

@@ -71,11 +71,11 @@ def _point(blocks: Array, row: int, j: int) -> tuple[Any, Any, Any]:
 
 
 @njit(inline="always", **COMPILED)
-def _aligned(f: tuple, p: tuple, first: Any, j: int) -> tuple[Any, Any, Any]:
-    """Point j in the path's frame; far away in the lanes where it is not yet inserted."""
+def _aligned(f: tuple, p: tuple) -> tuple[Any, Any, Any]:
+    """A point in the path's frame."""
     x = f[0] * p[0] + f[1] * p[1] + f[2] * p[2]
     y = f[3] * p[0] + f[4] * p[1] + f[5] * p[2]
-    return x, y, exceeds(first, j) * _FAR + f[6] * p[0] + f[7] * p[1] + f[8] * p[2]
+    return x, y, f[6] * p[0] + f[7] * p[1] + f[8] * p[2]
 
 
 @njit(inline="always", **COMPILED)
@@ -141,16 +141,19 @@ def screen(packed: Packed, query: Query, margin: float, costs: Array, nearest: A
         # Two points a pass share the loads of each waypoint. An odd last one is taken twice.
         for j in range(firsts[0], size, 2):
             other = min(j + 1, size - 1)
-            p = _aligned(f, _point(blocks, row, j), first, j)
-            q = _aligned(f, _point(blocks, row, other), first, other)
+            p, q = _aligned(f, _point(blocks, row, j)), _aligned(f, _point(blocks, row, other))
+            p_share, q_share = share, share if other > j else spread(0)
+            if j < firsts[1]:  # in some lanes a point is not yet inserted: far away, and uncounted
+                p_out, q_out = exceeds(first, j), exceeds(first, other)
+                p, q = (p[0], p[1], p[2] + p_out * _FAR), (q[0], q[1], q[2] + q_out * _FAR)
+                p_share, q_share = p_share * (1 - p_out), q_share * (1 - q_out)
             p_least = q_least = spread(_FAR**3)
             for k in range(count):
                 wx, wy, wz = spread(w[k, 0]), spread(w[k, 1]), spread(w[k, 2])
                 to_p, to_q = _squared_gap(p, wx, wy, wz), _squared_gap(q, wx, wy, wz)
                 p_least, q_least = least(p_least, to_p), least(q_least, to_q)
                 store(nearest, k, least(least(to_p, to_q), load(nearest, k)))
-            p_share, q_share = exceeds(j + 1, first), exceeds(other + 1, first) * (other - j)
-            cost = cost + share * (p_share * np.sqrt(p_least) + q_share * np.sqrt(q_least))
+            cost = cost + p_share * np.sqrt(p_least) + q_share * np.sqrt(q_least)
             if all_exceed(cost, best):
                 break
         else:

@@ -28,6 +28,7 @@ class Match:
     base: Array  # (4, 4), in the waypoints' frame
     cost: float
     first_active: int
+    roll_is_free: bool
 
 
 class Target(NamedTuple):
@@ -42,8 +43,9 @@ class ShapeSearch:
     def __init__(self, library: ShapeLibrary, config: RobotConfig) -> None:
         self.library = library
         self._config = config
-        # In cluster order, a cluster is one run of slots and a block's shapes are alike.
-        self._order = np.argsort(library.cluster, kind="stable")
+        # A cluster is one run of slots. Within it, like chords make blocks that fail together.
+        tips = library.points[:, -1] - library.points[:, len(library.points[0]) // 3]
+        self._order = np.lexsort([np.linalg.norm(tips, axis=1), library.cluster])
         self._runs = np.append(
             np.searchsorted(library.cluster[self._order], library.centres), len(library)
         )
@@ -75,6 +77,20 @@ class ShapeSearch:
         """The exact minimum over the whole library."""
         return self._best_in_run(target, 0, len(self.library))
 
+    def linear_at_each(self, waypoints: Array, previous: Array) -> list[Match]:
+        """`linear` from the third waypoint on, if the cost ignores the base's motion.
+
+        Whole searches keep the cores busier than shares of each one do. The longest go first.
+        """
+
+        def search(target: Target) -> Match:
+            costs = self._screen(self._shapes, target, 0, len(self.library), True, shared=False)
+            return self._settle(target, self._order, costs)
+
+        counts = range(len(waypoints), 2, -1)
+        targets = (self.target(waypoints[:count], previous) for count in counts)
+        return list(self._threads.map(search, targets))[::-1]
+
     def clustered(self, target: Target) -> Match:
         """The best shape in the cluster whose centre is best."""
         centres = self.library.centres
@@ -97,7 +113,7 @@ class ShapeSearch:
     def _match(self, target: Target, index: int, cost: float, frame: Array, first: int) -> Match:
         rotation = target.rotation @ frame
         base = make_poses(rotation, target.tip - rotation @ self.library.points[index, -1])
-        return Match(int(index), base, float(cost), int(first))
+        return Match(int(index), base, float(cost), int(first), target.query.third_share < 0)
 
     def _best_in_run(self, target: Target, start: int, stop: int) -> Match:
         # A run's blocks may hold strangers, whose costs must not cut the others short.
@@ -111,7 +127,15 @@ class ShapeSearch:
         best = costs.argmin()
         return self._match(target, close[best], costs[best], frames[best], firsts[best])
 
-    def _screen(self, packed: Packed, target: Target, start: int, stop: int, prune: bool) -> Array:
+    def _screen(
+        self,
+        packed: Packed,
+        target: Target,
+        start: int,
+        stop: int,
+        prune: bool,
+        shared: bool = True,
+    ) -> Array:
         offsets = packed.blocks[start // LANES : -(-stop // LANES)]
         costs = np.empty((len(offsets), LANES), np.float32)
         margin = _ROUNDING if prune else 1e6
@@ -122,7 +146,7 @@ class ShapeSearch:
                 part, target.query, margin, costs[low:high], aligned_empty(len(target.query.points))
             )
 
-        threads = max(1, min(self._thread_count, len(offsets) // _BLOCKS_PER_THREAD))
+        threads = max(1, min(self._thread_count * shared, len(offsets) // _BLOCKS_PER_THREAD))
         own, *others = pairwise(len(offsets) * i // threads for i in range(threads + 1))
         handed_over = [self._threads.submit(run, *part) for part in others]
         run(*own)

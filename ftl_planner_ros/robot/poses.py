@@ -1,9 +1,10 @@
 """Rotations and 4 x 4 poses. `a_from_b` maps coordinates in frame b to frame a."""
 
 import numpy as np
+from numba import njit
 from scipy.spatial.transform import Rotation
 
-from ftl_planner_ros.common import Array
+from ftl_planner_ros.common import COMPILED, Array
 from ftl_planner_ros.robot.config import PoseConfig
 
 _AXES = tuple(np.eye(3))
@@ -21,8 +22,21 @@ def pose_from_config(pose: PoseConfig) -> Array:
 
 def transform(poses: Array, points: Array) -> Array:
     """(..., m, 3) points through (..., 4, 4) poses."""
-    rotations = np.ascontiguousarray(np.swapaxes(poses[..., :3, :3], -1, -2))  # for BLAS
-    return points @ rotations + poses[..., None, :3, 3]
+    if poses.ndim == points.ndim == 3 and len(poses) == len(points) and points.shape[2] == 3:
+        return _transform_each(*(np.array(a, float, order="C") for a in (poses[:, :3, :4], points)))
+    return points @ np.swapaxes(poses[..., :3, :3], -1, -2) + poses[..., None, :3, 3]
+
+
+@njit(**COMPILED)
+def _transform_each(poses: Array, points: Array) -> Array:
+    """In place. numpy takes five times as long over so many small matrices."""
+    for n in range(len(points)):
+        for m in range(points.shape[1]):
+            x, y, z = points[n, m, 0], points[n, m, 1], points[n, m, 2]
+            for i in range(3):
+                points[n, m, i] = poses[n, i, 0] * x + poses[n, i, 1] * y + poses[n, i, 2] * z
+                points[n, m, i] += poses[n, i, 3]
+    return points
 
 
 def rotations_about_z(angle_rad: Array | float) -> Array:
