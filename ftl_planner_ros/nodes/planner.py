@@ -90,7 +90,7 @@ class PlannerNode(Node):
             return response
         except FTLError as error:
             code, message = getattr(PlanFTL.Response, error.code), str(error)
-            self.get_logger().warning(message)
+            self.get_logger().info(f"Refused: {message}")
         except Exception as error:  # a fault in one plan must not end the service
             code, message = PlanFTL.Response.INTERNAL_ERROR, f"The planner failed: {error!r}"
             self.get_logger().error(traceback.format_exc())
