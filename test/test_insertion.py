@@ -120,12 +120,10 @@ def test_a_tip_far_to_the_side_is_off_the_way_though_every_joint_is_near_it(rest
 
 
 def test_drawing_back_first_does_not_hide_an_insertion(restart):
-    state = restart()
-    back_and_in = join(
-        line(HOME + REACH, -REACH, 2.0), line(HOME, 0.8 * REACH, 2.0), MACHINE.limits
-    )
+    state, elsewhere = restart(), 0.6 * REACH + ASIDE / 8
+    back_and_in = join(line(HOME + REACH, -REACH, 2.0), line(HOME, elsewhere, 2.0), MACHINE.limits)
     state.begin(back_and_in)
-    tips = MACHINE.tips(np.array([HOME, HOME + 0.8 * REACH]))
+    tips = MACHINE.tips(np.array([HOME, HOME + elsewhere]))
     depth_m = state.route.depth_m(back_and_in.duration_s)
     assert depth_m == pytest.approx(np.linalg.norm(tips[1] - tips[0]), rel=0.02)
     state.finish()

@@ -9,7 +9,8 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "ftl_planner_ros"
 # A folder or module may import only itself and those in earlier rows.
 ROWS = [
-    ["common", "errors"],
+    ["errors"],
+    ["common"],
     ["formats"],
     ["path_files", "robot"],
     ["library"],

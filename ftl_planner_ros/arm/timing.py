@@ -162,8 +162,8 @@ def _check_tip(machine: Machine, path: TipPath, trajectory: Trajectory, law: BSp
             limit=TIP_TOLERANCE_M,
         )
     speeds = np.linalg.norm(np.diff(tips, axis=0), axis=1) / np.diff(times_s)
-    # These are means over short times, and a peak can hide between two.
-    peaks = 1.005 * speeds + np.abs(np.gradient(speeds))
+    # These are means over short times, and a peak can hide between two, most of all at a kink.
+    peaks = 1.02 * speeds + np.abs(np.gradient(speeds))
     return peaks.reshape(-1, _CHECKS_PER_INTERVAL).max(axis=1)
 
 

@@ -23,7 +23,7 @@ from ftl_planner_ros.srv import SimulateFault
 FAULTS = {
     "arm reflex": ("sim_arm", "reflex", 0.0),
     "arm states stop": ("sim_arm", "silent", 0.0),
-    "arm pushed aside": ("sim_arm", "push", 0.1),
+    "arm pushed aside": ("sim_arm", "push", 0.07),
     "servo silent": ("sim_servos", "silent", 0.0),
     "servo overload": ("sim_servos", "overload", 0.0),
     "servo restart": ("sim_servos", "restart", 0.0),

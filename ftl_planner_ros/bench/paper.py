@@ -51,13 +51,16 @@ def _measure(planner: Planner, method: str, paths: list[Array]) -> dict[str, flo
     robot, rows = planner.robot, []
     planner.plan(scale(paths[0], robot), method)
     for path in (scale(path, robot) for path in paths):
-        plan, seconds = timed(planner.plan, path, method)
-        per_leg = (len(plan.q) - 1) // (len(path) - 1)
-        misses_m = np.linalg.norm(plan.backbones[::per_leg, -1] - path, axis=1)
-        if method == "optimize":  # the table wants the optimiser's miss, before it is corrected
-            misses_m = optimize(robot, make_path(path, robot.length_m)).tip_misses_m
+        if method == "optimize":  # the table wants the optimiser's miss, which a plan corrects
+            tip_path = make_path(path, robot.length_m)
+            (motion, misses_m), seconds = timed(optimize, robot, tip_path)
+            backbones = motion.prealigned().at(tip_path.step_depths).backbones()
+        else:
+            plan, seconds = timed(planner.plan, path, method)
+            backbones, per_leg = plan.backbones, (len(plan.q) - 1) // (len(path) - 1)
+            misses_m = np.linalg.norm(backbones[::per_leg, -1] - path, axis=1)
         tip = round(100 * misses_m.mean() / robot.length_m, 4)
-        rows.append([tip, table_deviation(robot, path, plan.backbones), 1e3 * seconds])
+        rows.append([tip, table_deviation(robot, path, backbones), 1e3 * seconds])
     return dict(zip(("tip", "shape", "ms"), np.mean(rows, axis=0).tolist(), strict=True))
 
 

@@ -30,10 +30,15 @@ def scale(waypoints: Array, robot: Robot) -> Array:
 def place(waypoints: Array, robot: Robot, heading: Array | None = None) -> Array:
     """Scaled to the robot, starting at ENTRY_M, with `heading` or the first leg along +x."""
     offsets = scale(waypoints - waypoints[0], robot)
-    turn = Rotation.align_vectors([[1.0, 0.0, 0.0]], [offsets[1] if heading is None else heading])[
-        0
-    ]
+    turn = least_turn(offsets[1] if heading is None else heading, np.array([1.0, 0.0, 0.0]))
     return ENTRY_M + turn.apply(offsets)
+
+
+def least_turn(start: Array, end: Array) -> Rotation:
+    """The smallest rotation between two directions that are not opposite."""
+    normal = np.cross(start, end)
+    sine = np.linalg.norm(normal)
+    return Rotation.from_rotvec(normal / max(sine, 1e-300) * np.arctan2(sine, start @ end))
 
 
 def _c_curve(generator: np.random.Generator, shares: Array, robot: Robot) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation, Slerp
 
+from ftl_planner_ros.bench.paths import least_turn
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.planning.deviation import inserted_body
 from ftl_planner_ros.planning.polyline import arc_lengths, interpolate, nearest_on_line
@@ -73,7 +74,7 @@ def plain_cost(shape: Array, path: Array) -> float:
     first = np.abs(shape_arcs[-1] - shape_arcs[:-1] - path_arcs[-1]).argmin()
     body, path = shape[first:] - shape[-1], path - path[-1]
     axis = path[0] / np.linalg.norm(path[0])
-    body = Rotation.align_vectors([axis], [body[0] / np.linalg.norm(body[0])])[0].apply(body)
+    body = least_turn(body[0], axis).apply(body)
     sideways = path - np.outer(path @ axis, axis)
     widest = np.linalg.norm(sideways, axis=1).argmax()
     place = np.interp(path_arcs[widest], path_arcs[[0, -1]], shape_arcs[[first, -1]])
