@@ -34,7 +34,7 @@ def plot_ablations(path: Path, library_size: Rows, cluster_size: Rows, symmetry:
     for offset, name in enumerate(("C", "S", "robot")):
         places = [index + (offset - 1) / 4 for index in range(len(labels))]
         axes["symmetry"].bar(places, [row[name] for row in symmetry], 0.25, label=f"{name} curves")
-    axes["symmetry"].set_xticks(range(len(labels)), labels)
+    axes["symmetry"].set_xticks(range(len(labels)), labels, rotation=20)
     for name, title in {
         "size": "Library size",
         "cluster": "Cluster size",
