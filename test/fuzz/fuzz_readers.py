@@ -25,11 +25,15 @@ import numpy as np
 from path_samples import damaged, samples, vtp
 
 from ftl_planner_ros.errors import FileError
+from ftl_planner_ros.files.plan_file import load_plan
+from ftl_planner_ros.library.shape_library import ShapeLibrary
 from ftl_planner_ros.path_files.read import read_centreline
 from ftl_planner_ros.robot.config import bundled_robots, load_config
+from ftl_planner_ros.sim.packets import Parser, encode
 
-MAX_MEMORY_BYTES = 1 << 30
+MAX_MEMORY_BYTES = 2 << 30  # of address space, the imported libraries included
 MAX_SECONDS_EACH = 5
+STORED = {"library_v1.npz": ShapeLibrary.load, "plan_v1.npz": load_plan}
 
 
 def check(path, branch):
@@ -37,6 +41,12 @@ def check(path, branch):
     try:
         if path.name == "robot.yaml":
             load_config(path)
+            return True
+        if path.name == "packets.bin":
+            parser, data = Parser(), path.read_bytes()
+            return bool(parser.feed(data[:17]) + parser.feed(data[17:]))
+        if path.name in STORED:
+            STORED[path.name](path)
             return True
         line = read_centreline(path, branch=branch)
     except FileError as error:
@@ -58,6 +68,8 @@ def main():
     parser.add_argument("--vtk", action="store_true", help="only VTK files, which are slow to read")
     options = parser.parse_args()
     seeds = samples() | {"robot.yaml": bundled_robots()["fr3_pcc"].read_bytes()}
+    seeds |= {name: (Path(__file__).parents[1] / "fixtures" / name).read_bytes() for name in STORED}
+    seeds["packets.bin"] = b"".join(encode(i, 3, b"\x74\0\xff\xff\xfd\0") for i in range(5))
     if options.vtk:
         seeds = {"lines.vtp": vtp("0 1 2 0 1", "3 5", "LPS").encode()}
     resource.setrlimit(resource.RLIMIT_AS, (MAX_MEMORY_BYTES, MAX_MEMORY_BYTES))
