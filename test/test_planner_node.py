@@ -1,5 +1,9 @@
 """The planner and the shape library, in processes of their own."""
 
+import json
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from geometry_msgs.msg import Point
@@ -10,6 +14,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
 
 from ftl_planner_ros import errors
+from ftl_planner_ros.api import load_plan
 from ftl_planner_ros.msg import PlannedMotion
 from ftl_planner_ros.nodes import messages
 from ftl_planner_ros.nodes.planner import PARAMETERS
@@ -68,8 +73,24 @@ def test_another_robots_library_is_refused_by_name(graph):
     assert "made for robot 'paper'" in graph.first_answer.message
 
 
-def test_waypoints_alone_give_the_python_interfaces_plan(graph):
-    response, expected = plan(graph), bundled("fr3_pcc").plan(PATH)
+def plan_elsewhere(folder, *arguments, **options):
+    """From a new process, like the node's. Kernels that were compiled in this one can round
+    differently from the same kernels loaded from the cache, and the joints then differ by 1e-8.
+    """
+    code = (
+        "import json, sys; from ftl_planner_ros.api import Planner, save_plan;"
+        "arguments, options = json.load(sys.stdin);"
+        "save_plan(Planner.from_config().plan(*arguments, **options), sys.argv[1])"
+    )
+    call = json.dumps([arguments, options], default=list)
+    subprocess.run(
+        [sys.executable, "-c", code, folder / "p.npz"], input=call, text=True, check=True
+    )
+    return load_plan(folder / "p.npz")
+
+
+def test_waypoints_alone_give_the_python_interfaces_plan(graph, tmp_path):
+    response, expected = plan(graph), plan_elsewhere(tmp_path, PATH)
     assert response.error_code == Codes.SUCCESS == 0
     trajectory = messages.trajectory_from_message(response.trajectory)
     arm = [f"fr3_joint{i}" for i in range(1, 8)]
@@ -88,7 +109,7 @@ def test_waypoints_alone_give_the_python_interfaces_plan(graph):
     assert response.stage_names == list(expected.stage_seconds) and min(response.stage_seconds) > 0
 
 
-def test_each_field_reaches_the_planner(graph):
+def test_each_field_reaches_the_planner(graph, tmp_path):
     planner = bundled("fr3_pcc")
     start = JointState(
         name=planner.machine.arm.joint_names, position=planner.machine.arm.home + 0.1
@@ -97,7 +118,8 @@ def test_each_field_reaches_the_planner(graph):
     response = plan(
         graph, method="linear", max_tip_speed=0.05, path_tolerance=3e-4, start_state=start, **fields
     )
-    expected = planner.plan(
+    expected = plan_elsewhere(
+        tmp_path,
         PATH,
         "linear",
         max_tip_speed_m_s=0.05,
