@@ -10,22 +10,22 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ftl_planner_ros.arm.backend import Backend, BuiltInBackend
-from ftl_planner_ros.arm.following import nearest_roll
-from ftl_planner_ros.arm.frames import resolve_frame, resolve_start
 from ftl_planner_ros.arm.machine import Machine
-from ftl_planner_ros.arm.plan import Plan
-from ftl_planner_ros.arm.scene import Scene, load_scene
-from ftl_planner_ros.arm.solver import solve
-from ftl_planner_ros.arm.timing import TIP_TOLERANCE_M
-from ftl_planner_ros.arm.trajectory import Trajectory
+from ftl_planner_ros.collision.scene import Scene, load_scene
 from ftl_planner_ros.errors import FTLError, InvalidOptionError
-from ftl_planner_ros.files.plan_file import load_plan, save_plan
 from ftl_planner_ros.library.build import build_library
 from ftl_planner_ros.library.cache import default_library
 from ftl_planner_ros.library.importing import import_shapes
 from ftl_planner_ros.library.shape_library import ShapeLibrary
-from ftl_planner_ros.path_files.read import Centreline, read_centreline, read_path
+from ftl_planner_ros.paths.path import check_waypoints, make_path
+from ftl_planner_ros.paths.readers.read import Centreline, read_centreline, read_path
+from ftl_planner_ros.pipeline.backend import Backend, BuiltInBackend
+from ftl_planner_ros.pipeline.plan import Plan
+from ftl_planner_ros.pipeline.plan_file import load_plan, save_plan
+from ftl_planner_ros.pipeline.postures import nearest_roll
+from ftl_planner_ros.pipeline.request import resolve_frame, resolve_start
+from ftl_planner_ros.pipeline.solver import solve
+from ftl_planner_ros.pipeline.timing import TIP_TOLERANCE_M
 from ftl_planner_ros.planning.clearance import Clearance
 from ftl_planner_ros.planning.methods import Methods
 from ftl_planner_ros.planning.options import (
@@ -34,12 +34,12 @@ from ftl_planner_ros.planning.options import (
     Options,
     check_lumen,
 )
-from ftl_planner_ros.planning.path import check_waypoints, make_path
 from ftl_planner_ros.planning.stopwatch import Stopwatch
 from ftl_planner_ros.robot.config import DEFAULT_ROBOT, FRAME_WITHOUT_ARM
 from ftl_planner_ros.robot.model import ForwardModel, Shapes
 from ftl_planner_ros.robot.poses import transform
 from ftl_planner_ros.robot.robot import Robot
+from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 __all__ = [
     "Centreline",

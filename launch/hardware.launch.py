@@ -12,10 +12,10 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node
 from launch_ros.substitutions import FindPackageShare
 
+from ftl_planner_ros.bringup.launching import common_arguments, node_actions, surroundings
+from ftl_planner_ros.bringup.settings_file import check_settings_file
+from ftl_planner_ros.bringup.system import hardware_nodes
 from ftl_planner_ros.common import share_path
-from ftl_planner_ros.nodes.launching import common_arguments, node_actions, surroundings
-from ftl_planner_ros.nodes.settings_file import check_settings_file
-from ftl_planner_ros.nodes.system import hardware_nodes
 from launch import LaunchDescription
 
 

@@ -2,13 +2,13 @@
 
 from launch.actions import OpaqueFunction
 
-from ftl_planner_ros.nodes.launching import (
+from ftl_planner_ros.bringup.launching import (
     common_arguments,
     loopback_by_default,
     node_actions,
     surroundings,
 )
-from ftl_planner_ros.nodes.system import planning_nodes
+from ftl_planner_ros.bringup.system import planning_nodes
 from launch import LaunchDescription
 
 

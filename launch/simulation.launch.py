@@ -7,13 +7,13 @@ from pathlib import Path
 
 from launch.actions import OpaqueFunction
 
-from ftl_planner_ros.nodes.launching import (
+from ftl_planner_ros.bringup.launching import (
     common_arguments,
     loopback_by_default,
     node_actions,
     surroundings,
 )
-from ftl_planner_ros.nodes.system import simulation_nodes
+from ftl_planner_ros.bringup.system import simulation_nodes
 from launch import LaunchDescription
 
 

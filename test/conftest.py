@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from ftl_planner_ros.nodes.loopback import confine_to_loopback
+from ftl_planner_ros.bringup.loopback import confine_to_loopback
 
-pytest.register_assert_rewrite("rig", "ros_harness")
+pytest.register_assert_rewrite("helpers")
 
 
 def _claim_domain(config):
@@ -45,7 +45,7 @@ def _shared_rig():
 @pytest.fixture
 def rig(_shared_rig, request, tmp_path):
     """The moving nodes, shared by a module's tests, each of which leaves the robot at home."""
-    from rig import simulated_rig
+    from helpers.rig import simulated_rig
 
     stack, running = _shared_rig
     if not running:

@@ -7,17 +7,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import reference
 import typer
-from commands import ftl
-from planners import arc, bundled
 from pydantic import BaseModel
 
 from ftl_planner_ros.api import Planner
 from ftl_planner_ros.cli.ftl import app
 from ftl_planner_ros.robot.config import ArmConfig, RobotConfig
 
-ROOT = Path(__file__).parents[1]
+from helpers import reference
+from helpers.commands import ftl
+from helpers.folders import ROOT
+from helpers.planners import arc, bundled
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # These need nodes, hardware, a recording or minutes. Their own tests run them.
 ONLY_PARSED = {"up", "demo", "execute", "servos", "doctor", "calibrate", "mjcf", "bench"}
@@ -85,7 +86,7 @@ def test_the_readme_links_every_page():
 
 
 def test_the_parameters_and_result_codes_are_current():
-    assert reference.PAGE.read_text() == reference.page(), "Run python test/reference.py"
+    assert reference.PAGE.read_text() == reference.page(), "Run make reference"
 
 
 def test_every_key_of_the_robot_file_is_described():

@@ -1,13 +1,11 @@
 """Files that a release wrote must open whole in every later one. Never write these again."""
 
-from pathlib import Path
-
 import numpy as np
-from planners import arc, bundled
 
 from ftl_planner_ros.api import Planner, load_plan
 
-FIXTURES = Path(__file__).parent / "fixtures"
+from helpers.folders import FIXTURES
+from helpers.planners import arc, bundled
 
 
 def test_a_version_1_library_still_belongs_to_its_robot_and_plans():

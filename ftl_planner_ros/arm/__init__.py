@@ -1,1 +1,1 @@
-"""From base poses to a timed, checked joint trajectory."""
+"""The kinematics of the arm with the robot on it."""

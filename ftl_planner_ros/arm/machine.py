@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ftl_planner_ros.arm.limits import JointLimits
 from ftl_planner_ros.arm.model import Arm
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import InvalidOptionError
 from ftl_planner_ros.robot.poses import transform
 from ftl_planner_ros.robot.robot import Robot
+from ftl_planner_ros.trajectory.limits import JointLimits
 
 
 class Machine:

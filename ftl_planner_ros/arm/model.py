@@ -9,9 +9,9 @@ import pinocchio as pin
 from ftl_planner_ros.arm import chain
 from ftl_planner_ros.common import Array, share_path
 from ftl_planner_ros.errors import FileError, suggest
-from ftl_planner_ros.formats.text import read_bytes
 from ftl_planner_ros.robot.config import ArmConfig
 from ftl_planner_ros.robot.poses import frame_along, make_poses, pose_from_config
+from ftl_planner_ros.storage.text import read_bytes
 
 _MAX_URDF_BYTES = 16 << 20
 

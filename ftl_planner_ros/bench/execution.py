@@ -13,9 +13,9 @@ from ftl_planner_ros.api import read_path
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.bench.execution_probes import FAULTS, StopTimer, command_skews_s, sweep
 from ftl_planner_ros.bench.tip_error import measured_insertion
+from ftl_planner_ros.bringup.simulation import Simulation, simulation
 from ftl_planner_ros.common import Array, share_path
 from ftl_planner_ros.nodes.client import Client, RequestError
-from ftl_planner_ros.nodes.simulation import Simulation, simulation
 from ftl_planner_ros.robot.config import DEFAULT_ROBOT
 
 _SWEEP_ROUNDS = 5

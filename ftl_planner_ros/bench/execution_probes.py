@@ -9,15 +9,15 @@ from action_msgs.msg import GoalStatus, GoalStatusArray
 from rclpy.qos import qos_profile_action_status_default
 from std_srvs.srv import Trigger
 
-from ftl_planner_ros.arm.approach import straight_line
 from ftl_planner_ros.arm.machine import Machine
-from ftl_planner_ros.arm.trajectory import Trajectory
 from ftl_planner_ros.bench.tip_error import Recording, recording
+from ftl_planner_ros.bringup.simulation import spin_for
 from ftl_planner_ros.errors import NotReadyError
 from ftl_planner_ros.nodes.client import Client, RequestError
-from ftl_planner_ros.nodes.messages import trajectory_to_message
-from ftl_planner_ros.nodes.simulation import spin_for
+from ftl_planner_ros.pipeline.approach import straight_line
+from ftl_planner_ros.ros.messages import trajectory_to_message
 from ftl_planner_ros.srv import SimulateFault
+from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 # The simulator, its fault, and the fault's amount.
 FAULTS = {

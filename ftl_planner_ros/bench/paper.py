@@ -13,9 +13,9 @@ from ftl_planner_ros.bench.scoring import table_deviation
 from ftl_planner_ros.bench.tables import Row
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.library.clustering import cluster_shapes, cluster_to_count
-from ftl_planner_ros.planning.baseline import optimize
-from ftl_planner_ros.planning.path import make_path
-from ftl_planner_ros.planning.search import ShapeSearch
+from ftl_planner_ros.paths.path import make_path
+from ftl_planner_ros.planning.sampling.baseline import optimize
+from ftl_planner_ros.planning.sampling.search import ShapeSearch
 from ftl_planner_ros.robot.config import SearchConfig, load_config
 
 PAPER_GAMMA = 2.5

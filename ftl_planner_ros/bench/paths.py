@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ftl_planner_ros.common import Array
-from ftl_planner_ros.planning.polyline import arc_lengths
+from ftl_planner_ros.paths.polyline import arc_lengths
 from ftl_planner_ros.robot.poses import frame_along
 from ftl_planner_ros.robot.robot import Robot
 

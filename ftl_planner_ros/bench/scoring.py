@@ -8,8 +8,8 @@ from scipy.spatial.transform import Rotation, Slerp
 
 from ftl_planner_ros.bench.paths import least_turn
 from ftl_planner_ros.common import Array
+from ftl_planner_ros.paths.polyline import arc_lengths, interpolate, nearest_on_line
 from ftl_planner_ros.planning.deviation import inserted_body
-from ftl_planner_ros.planning.polyline import arc_lengths, interpolate, nearest_on_line
 from ftl_planner_ros.robot.poses import make_poses, transform
 from ftl_planner_ros.robot.robot import Robot
 

@@ -15,16 +15,16 @@ from ftl_planner_ros.bench.paths import place
 from ftl_planner_ros.bench.planning import all_paths, timed
 from ftl_planner_ros.bench.scoring import plain_search_s
 from ftl_planner_ros.bench.tables import Row
+from ftl_planner_ros.bringup.loopback import confine_to_loopback
+from ftl_planner_ros.bringup.processes import NodeProcesses
+from ftl_planner_ros.bringup.system import planning_nodes
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.library.build import Progress
 from ftl_planner_ros.nodes.client import Client, RequestError
-from ftl_planner_ros.nodes.loopback import confine_to_loopback
-from ftl_planner_ros.nodes.messages import trajectory_from_message
-from ftl_planner_ros.nodes.processes import NodeProcesses
-from ftl_planner_ros.nodes.system import planning_nodes
-from ftl_planner_ros.planning.polyline import distance_to_line
+from ftl_planner_ros.paths.polyline import distance_to_line
 from ftl_planner_ros.robot.config import DEFAULT_ROBOT
 from ftl_planner_ros.robot.robot import Robot
+from ftl_planner_ros.ros.messages import trajectory_from_message
 from ftl_planner_ros.srv import PlanFTL
 
 _PATIENCE_S = 600.0

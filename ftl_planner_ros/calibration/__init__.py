@@ -1,1 +1,1 @@
-"""Fitting the PRB model to a recording of tendon pulls and measured tips."""
+"""Fitting the PRB model to a recording."""

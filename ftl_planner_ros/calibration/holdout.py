@@ -11,8 +11,8 @@ import numpy as np
 from ftl_planner_ros.calibration.recording import MIN_ROWS, Recording
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import InvalidOptionError
-from ftl_planner_ros.formats.notation import folded
-from ftl_planner_ros.formats.text import quoted
+from ftl_planner_ros.storage.notation import folded
+from ftl_planner_ros.storage.text import quoted
 
 _SHARE = 0.25
 _BLOCKS = 20

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from ftl_planner_ros.common import Array
-from ftl_planner_ros.formats.notation import METRES_PER_UNIT, folded, length_unit
-from ftl_planner_ros.formats.table import Table, read_table
-from ftl_planner_ros.formats.text import error_at, quoted
 from ftl_planner_ros.robot.robot import Robot
+from ftl_planner_ros.storage.notation import METRES_PER_UNIT, folded, length_unit
+from ftl_planner_ros.storage.table import Table, read_table
+from ftl_planner_ros.storage.text import error_at, quoted
 
 MIN_ROWS = 40
 MAX_ROWS = 200_000

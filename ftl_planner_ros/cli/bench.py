@@ -96,8 +96,8 @@ def paper(
 ) -> None:
     """The paper's two tables and three ablations, as tables.md and ablations.png."""
     from ftl_planner_ros.bench.paper import experiments
-    from ftl_planner_ros.formats.atomic import atomic_write
     from ftl_planner_ros.plots.ablations import plot_ablations
+    from ftl_planner_ros.storage.atomic import atomic_write
 
     results: dict[str, list] = {}
     text, wanted = "", experiments(per_class, seed)

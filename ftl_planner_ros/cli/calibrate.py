@@ -39,10 +39,10 @@ def calibrate(
     from ftl_planner_ros.calibration.calibrate import calibrate as run_calibration
     from ftl_planner_ros.calibration.holdout import choose_held_out
     from ftl_planner_ros.calibration.recording import read_recording
-    from ftl_planner_ros.formats.atomic import atomic_write
     from ftl_planner_ros.robot.config import load_config
     from ftl_planner_ros.robot.prb_chain import require_prb
     from ftl_planner_ros.robot.robot import Robot
+    from ftl_planner_ros.storage.atomic import atomic_write
 
     plot = plot or out.parent / f"{out.stem}_errors.png"
     _check_output(out, "--out", ".yaml", ".yml")
@@ -74,9 +74,9 @@ def mjcf(
     robot: PRBRobot = "fr3_prb",
 ) -> None:
     """Export a robot as a MuJoCo model."""
-    from ftl_planner_ros.formats.atomic import atomic_write
     from ftl_planner_ros.robot.config import load_config
     from ftl_planner_ros.robot.mjcf import to_mjcf
+    from ftl_planner_ros.storage.atomic import atomic_write
 
     _check_output(out, "--out", ".xml", ".mjcf")
     text = to_mjcf(load_config(robot))

@@ -22,10 +22,10 @@ def demo(
     from ftl_planner_ros.api import Planner, read_path
     from ftl_planner_ros.arm.machine import Machine
     from ftl_planner_ros.bench.tip_error import measured_insertion
+    from ftl_planner_ros.bringup.simulation import simulation
     from ftl_planner_ros.common import share_path
-    from ftl_planner_ros.nodes.messages import to_seconds
-    from ftl_planner_ros.nodes.simulation import simulation
     from ftl_planner_ros.plots.plan import draw_plan
+    from ftl_planner_ros.ros.messages import to_seconds
 
     file = share_path("examples", "c_curve.csv")
     machine, path = Machine.from_config(robot), read_path(file)

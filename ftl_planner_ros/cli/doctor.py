@@ -125,9 +125,9 @@ def _robot(name: str) -> Iterator[Finding]:
 def _nodes(namespace: str, network: bool) -> Iterator[Finding]:
     from rcl_interfaces.srv import ListParameters
 
+    from ftl_planner_ros.bringup.loopback import confine_to_loopback
+    from ftl_planner_ros.bringup.simulation import spin_for
     from ftl_planner_ros.nodes.client import Client
-    from ftl_planner_ros.nodes.loopback import confine_to_loopback
-    from ftl_planner_ros.nodes.simulation import spin_for
     from ftl_planner_ros.srv import PlanFTL
 
     if not network:

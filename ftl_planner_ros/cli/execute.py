@@ -70,8 +70,8 @@ def motion_bar(description: str) -> Iterator[Callable[[Any], None]]:
 
 def _summarise(file: Path, speed: float, approach: bool) -> tuple[Any, Any]:
     """Prints what the plan will do. Returns its trajectory as a message, and its robot."""
-    from ftl_planner_ros.files.plan_file import load_plan
-    from ftl_planner_ros.nodes.messages import trajectory_to_message
+    from ftl_planner_ros.pipeline.plan_file import load_plan
+    from ftl_planner_ros.ros.messages import trajectory_to_message
 
     plan = load_plan(file)
     if plan.trajectory is None:

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from ftl_planner_ros.api import Plan, Planner
-from ftl_planner_ros.arm.placement import placements
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import CollisionError, InvalidOptionError, UnreachableError
+from ftl_planner_ros.paths.path import check_waypoints, make_path
+from ftl_planner_ros.paths.polyline import arc_lengths
+from ftl_planner_ros.paths.truncation import cut, reachable_arc
+from ftl_planner_ros.pipeline.placement import placements
 from ftl_planner_ros.planning.options import check_lumen
-from ftl_planner_ros.planning.path import check_waypoints, make_path
-from ftl_planner_ros.planning.polyline import arc_lengths
-from ftl_planner_ros.planning.truncation import cut, reachable_arc
 
 _MAX_CUTS = 12
 

@@ -29,11 +29,11 @@ def build(
     dask: Annotated[str, typer.Option(help="The address of a Dask scheduler to use.")] = "",
 ) -> None:
     """Sample a robot's shapes. What is not given comes from the robot file."""
-    from ftl_planner_ros.formats.yaml_file import validate
     from ftl_planner_ros.library.build import build_library
     from ftl_planner_ros.library.cache import cached_library_path
     from ftl_planner_ros.robot.config import LibraryConfig
     from ftl_planner_ros.robot.robot import Robot
+    from ftl_planner_ros.storage.yaml_file import validate
 
     loaded = Robot.from_config(robot)
     given = {"size": size, "seed": seed, "gamma_m": gamma}
@@ -83,9 +83,9 @@ def import_(
     """Make a library of shapes from a simulator, the hardware or the paper's code."""
     import numpy as np
 
-    from ftl_planner_ros.formats.notation import METRES_PER_UNIT, length_unit
     from ftl_planner_ros.library.importing import import_shapes, read_shapes_json
     from ftl_planner_ros.robot.robot import Robot
+    from ftl_planner_ros.storage.notation import METRES_PER_UNIT, length_unit
 
     refuse_overwrite(out, file, robot)
     if (unit := length_unit(units)) is None:

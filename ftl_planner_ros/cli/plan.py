@@ -51,8 +51,8 @@ def plan(
     """Plan a path and save the plan."""
     from ftl_planner_ros.api import Planner, Robot, ShapeLibrary, read_centreline, save_plan
     from ftl_planner_ros.cli.fitting import plan_to_fit
-    from ftl_planner_ros.files.transform_file import format_transform, read_transform
     from ftl_planner_ros.library.cache import default_library
+    from ftl_planner_ros.paths.transform_file import format_transform, read_transform
 
     refuse_overwrite(out, path, robot, library, scene, transform)
     if place and transform:
@@ -104,7 +104,7 @@ def _lumen(choice: str | None, centreline: "Centreline", order: slice) -> "Array
 
 
 def _report_changes(result: "Plan", centreline: "Centreline", order: slice, checked: bool) -> None:
-    from ftl_planner_ros.planning.polyline import arc_lengths
+    from ftl_planner_ros.paths.polyline import arc_lengths
 
     kept_m, whole_m = (arc_lengths(p)[-1] for p in (result.waypoints, centreline.points_m))
     if kept_m < whole_m * (1 - 1e-9):

@@ -16,7 +16,7 @@ def show(
     ] = None,
 ) -> None:
     """Draw the path, the arm and the shapes, with the deviation and the joints."""
-    from ftl_planner_ros.files.plan_file import load_plan
+    from ftl_planner_ros.pipeline.plan_file import load_plan
     from ftl_planner_ros.plots.plan import draw_plan
 
     loaded = load_plan(plan)

@@ -19,7 +19,7 @@ def up(
     namespace: Annotated[str, typer.Option(help="A ROS namespace for every node.")] = "",
 ) -> None:
     """Start every node on simulated hardware, on this computer alone, until Ctrl-C."""
-    from ftl_planner_ros.nodes.simulation import simulation
+    from ftl_planner_ros.bringup.simulation import simulation
 
     system = simulation(robot, library, namespace, scene=scene)
     with suppress(KeyboardInterrupt), system as (nodes, client):

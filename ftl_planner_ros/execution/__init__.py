@@ -1,1 +1,1 @@
-"""Running a trajectory on two halves in step, and stopping them. Imports no ROS."""
+"""The executor's decisions."""

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ftl_planner_ros.arm.limits import JointLimits
 from ftl_planner_ros.arm.machine import Machine
-from ftl_planner_ros.arm.trajectory import MAX_DURATION_S, MAX_POINTS, Trajectory
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import InvalidOptionError, TimingError
 from ftl_planner_ros.execution.errors import ExecutionError
+from ftl_planner_ros.trajectory.limits import JointLimits
+from ftl_planner_ros.trajectory.trajectory import MAX_DURATION_S, MAX_POINTS, Trajectory
 
 MIN_SPEED = 0.01
 _BEND_ALLOWANCE = 1.02  # a spline through shapes at the limit overshoots it a little

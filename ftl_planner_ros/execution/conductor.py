@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftl_planner_ros.arm.approach import plan_approach
-from ftl_planner_ros.arm.backend import Backend
-from ftl_planner_ros.arm.trajectory import Trajectory
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import FileError, FTLError, NotReadyError, TimingError
 from ftl_planner_ros.execution.checks import check_bends, checked
 from ftl_planner_ros.execution.errors import ExecutionError
 from ftl_planner_ros.execution.halves import Halves
 from ftl_planner_ros.execution.insertion import RESET_ADVICE, Insertion
-from ftl_planner_ros.execution.retiming import Motion
 from ftl_planner_ros.execution.settings import describe_excess, describe_tip_excess, tip_distance_m
 from ftl_planner_ros.execution.supervision import Supervision
+from ftl_planner_ros.pipeline.approach import plan_approach
+from ftl_planner_ros.pipeline.backend import Backend
+from ftl_planner_ros.trajectory.retiming import Motion
+from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 _SETTLE_WAIT_S = 0.5
 

@@ -3,8 +3,8 @@
 from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
-from ftl_planner_ros.arm.trajectory import Trajectory
 from ftl_planner_ros.common import Array
+from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 
 class State(NamedTuple):

@@ -5,11 +5,11 @@ from collections.abc import Callable, Generator, Sequence
 import numpy as np
 
 from ftl_planner_ros.arm.machine import Machine
-from ftl_planner_ros.arm.trajectory import Trajectory
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import NotReadyError
 from ftl_planner_ros.execution.half import GoalStatus, Half, Order
 from ftl_planner_ros.execution.settings import ExecutionSettings
+from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 _READY_WAIT_S = 2.0
 _STILL_S = 0.06

@@ -5,12 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from ftl_planner_ros.arm.machine import Machine
-from ftl_planner_ros.arm.trajectory import Trajectory
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import FileError
 from ftl_planner_ros.execution.errors import ExecutionError
 from ftl_planner_ros.execution.record import Record
-from ftl_planner_ros.execution.retiming import Motion, join, since, standstill, until
 from ftl_planner_ros.execution.route import Route
 from ftl_planner_ros.execution.settings import (
     ExecutionSettings,
@@ -18,6 +16,8 @@ from ftl_planner_ros.execution.settings import (
     describe_tip_excess,
     tip_distance_m,
 )
+from ftl_planner_ros.trajectory.retiming import Motion, join, since, standstill, until
+from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 OUTSIDE_DEPTH_M = 0.0005
 _INSERTED_JUMP_M = 0.002

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, fields
 from pathlib import Path
 
-from ftl_planner_ros.arm.trajectory import Trajectory
 from ftl_planner_ros.errors import FileError
-from ftl_planner_ros.formats.archive import read_archive, write_archive
+from ftl_planner_ros.storage.archive import read_archive, write_archive
+from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 _KIND, _VERSION = "insertion record", 1
 _ARRAYS = ("times_s", "positions", "velocities", "accelerations")

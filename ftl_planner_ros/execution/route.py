@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ftl_planner_ros.arm.machine import Machine
-from ftl_planner_ros.arm.trajectory import Trajectory
 from ftl_planner_ros.common import Array
+from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 _DEPTH_SAMPLES = 300
 # In units of the path tolerance: the search's step, and the distance within which places tie.

@@ -8,8 +8,8 @@ from ftl_planner_ros.common import Array
 from ftl_planner_ros.execution.errors import ExecutionError
 from ftl_planner_ros.execution.half import GoalStatus
 from ftl_planner_ros.execution.halves import Halves
-from ftl_planner_ros.execution.retiming import Motion, slowed, tail, thinned
 from ftl_planner_ros.execution.settings import describe_excess, describe_tip_excess, tip_distance_m
+from ftl_planner_ros.trajectory.retiming import Motion, slowed, tail, thinned
 
 _DELAY_PER_POINT_S = 4e-4  # for making, sending and reading the two goals
 _START_ATTEMPTS = 3

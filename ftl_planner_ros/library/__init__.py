@@ -1,1 +1,1 @@
-"""Building, clustering and storing shapes."""
+"""Precomputed shapes."""

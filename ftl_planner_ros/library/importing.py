@@ -10,10 +10,10 @@ from scipy.interpolate import CubicSpline
 
 from ftl_planner_ros.common import Array, as_floats
 from ftl_planner_ros.errors import FileError, InvalidOptionError
-from ftl_planner_ros.formats.json_file import load_json
 from ftl_planner_ros.library.build import Progress, assemble
 from ftl_planner_ros.library.shape_library import ShapeLibrary
 from ftl_planner_ros.robot.robot import Robot
+from ftl_planner_ros.storage.json_file import load_json
 
 MAX_JSON_BYTES = 1 << 30
 _LENGTH_TOLERANCE = 0.1

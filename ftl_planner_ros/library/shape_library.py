@@ -9,8 +9,8 @@ import numpy as np
 
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import FileError
-from ftl_planner_ros.formats.archive import checksum, read_archive, write_archive
 from ftl_planner_ros.robot.robot import Robot
+from ftl_planner_ros.storage.archive import checksum, read_archive, write_archive
 
 FORMAT_VERSION = 1
 

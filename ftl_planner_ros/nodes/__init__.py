@@ -1,1 +1,1 @@
-"""Thin ROS 2 nodes: convert a message, call the maths, turn an exception into a code."""
+"""One thin file for each node, the public client's included."""

@@ -9,10 +9,8 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from ftl_planner_ros.action import ExecuteFTL
-from ftl_planner_ros.arm.approach import warm_up
-from ftl_planner_ros.arm.backend import BuiltInBackend
 from ftl_planner_ros.arm.machine import Machine
-from ftl_planner_ros.arm.scene import load_scene
+from ftl_planner_ros.collision.scene import load_scene
 from ftl_planner_ros.errors import FTLError, InvalidOptionError
 from ftl_planner_ros.execution.checks import check_point_count, checked_speed
 from ftl_planner_ros.execution.conductor import Conductor
@@ -21,13 +19,15 @@ from ftl_planner_ros.execution.halves import Halves
 from ftl_planner_ros.execution.insertion import Insertion
 from ftl_planner_ros.execution.settings import ExecutionSettings
 from ftl_planner_ros.msg import ExecutorStatus
-from ftl_planner_ros.nodes import parameters
-from ftl_planner_ros.nodes.goals import Goal, GoalServer
-from ftl_planner_ros.nodes.messages import LATCHED, now_s, trajectory_from_message
-from ftl_planner_ros.nodes.parameters import ROBOT, SCENE, STATE_DIR, Parameter
-from ftl_planner_ros.nodes.remote_half import RemoteHalf
-from ftl_planner_ros.nodes.runtime import run
-from ftl_planner_ros.nodes.states import ARM_STATES, TENDON_STATES
+from ftl_planner_ros.pipeline.approach import warm_up
+from ftl_planner_ros.pipeline.backend import BuiltInBackend
+from ftl_planner_ros.ros import parameters
+from ftl_planner_ros.ros.goals import Goal, GoalServer
+from ftl_planner_ros.ros.messages import LATCHED, now_s, trajectory_from_message
+from ftl_planner_ros.ros.parameters import ROBOT, SCENE, STATE_DIR, Parameter
+from ftl_planner_ros.ros.remote_half import RemoteHalf
+from ftl_planner_ros.ros.runtime import run
+from ftl_planner_ros.ros.states import ARM_STATES, TENDON_STATES
 
 
 def _tunable(default: float, description: str, low: float, high: float) -> Parameter:

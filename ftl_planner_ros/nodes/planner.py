@@ -11,16 +11,16 @@ from ftl_planner_ros.api import Plan, Planner
 from ftl_planner_ros.errors import FTLError, InvalidOptionError, NotReadyError
 from ftl_planner_ros.library.shape_library import ShapeLibrary
 from ftl_planner_ros.msg import PlannedMotion
-from ftl_planner_ros.nodes import messages
-from ftl_planner_ros.nodes.backends import backend_factory
-from ftl_planner_ros.nodes.frames import Frames
-from ftl_planner_ros.nodes.library_client import LibraryClient
-from ftl_planner_ros.nodes.parameters import ROBOT, SCENE, Parameter, declare, values
-from ftl_planner_ros.nodes.precompile import precompile, starter_library
-from ftl_planner_ros.nodes.runtime import run
+from ftl_planner_ros.paths.path import check_count
 from ftl_planner_ros.planning.options import DEFAULT_SCALING, DEFAULT_TIP_SPEED_M_S
-from ftl_planner_ros.planning.path import check_count
 from ftl_planner_ros.robot.robot import Robot
+from ftl_planner_ros.ros import messages
+from ftl_planner_ros.ros.backends import backend_factory
+from ftl_planner_ros.ros.frames import Frames
+from ftl_planner_ros.ros.library_client import LibraryClient
+from ftl_planner_ros.ros.parameters import ROBOT, SCENE, Parameter, declare, values
+from ftl_planner_ros.ros.precompile import precompile, starter_library
+from ftl_planner_ros.ros.runtime import run
 from ftl_planner_ros.srv import PlanFTL
 
 PARAMETERS = {

@@ -9,11 +9,11 @@ from ftl_planner_ros.errors import FileError, suggest
 from ftl_planner_ros.library.cache import cached_library_path, default_library
 from ftl_planner_ros.library.shape_library import ShapeLibrary
 from ftl_planner_ros.msg import LibraryInfo
-from ftl_planner_ros.nodes.library_client import ACTIVE_TOPIC, SHAPES_SERVICE
-from ftl_planner_ros.nodes.messages import LATCHED, doubles
-from ftl_planner_ros.nodes.parameters import ROBOT, Parameter, declare
-from ftl_planner_ros.nodes.runtime import run
 from ftl_planner_ros.robot.robot import Robot
+from ftl_planner_ros.ros.library_client import ACTIVE_TOPIC, SHAPES_SERVICE
+from ftl_planner_ros.ros.messages import LATCHED, doubles
+from ftl_planner_ros.ros.parameters import ROBOT, Parameter, declare
+from ftl_planner_ros.ros.runtime import run
 from ftl_planner_ros.srv import DescribeLibrary, GetShapes, ListLibraries, SelectLibrary
 
 PARAMETERS = {

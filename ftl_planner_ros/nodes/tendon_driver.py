@@ -10,20 +10,20 @@ from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
 from ftl_planner_ros.errors import FTLError, NotReadyError
-from ftl_planner_ros.execution.following import Following
-from ftl_planner_ros.nodes import parameters
-from ftl_planner_ros.nodes.messages import joint_state, now_s
-from ftl_planner_ros.nodes.parameters import ROBOT, STATE_DIR, Parameter
-from ftl_planner_ros.nodes.runtime import run
-from ftl_planner_ros.nodes.tendon_diagnostics import TendonDiagnostics
-from ftl_planner_ros.nodes.trajectory_server import TrajectoryServer
 from ftl_planner_ros.robot.config import load_config
+from ftl_planner_ros.ros import parameters
+from ftl_planner_ros.ros.messages import joint_state, now_s
+from ftl_planner_ros.ros.parameters import ROBOT, STATE_DIR, Parameter
+from ftl_planner_ros.ros.runtime import run
+from ftl_planner_ros.ros.tendon_diagnostics import TendonDiagnostics
+from ftl_planner_ros.ros.trajectory_server import TrajectoryServer
 from ftl_planner_ros.servos import defaults
 from ftl_planner_ros.servos.bringup import timing_warnings
 from ftl_planner_ros.servos.drive import TendonDrive
 from ftl_planner_ros.servos.goal_checks import check_goal, default_tolerances
 from ftl_planner_ros.servos.settings import DriveSettings, complete
 from ftl_planner_ros.servos.slack import take_up_slack
+from ftl_planner_ros.trajectory.following import Following
 
 PARAMETERS = {
     "robot": ROBOT,

@@ -11,20 +11,20 @@ from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import FTLError, InvalidOptionError
 from ftl_planner_ros.msg import PlannedMotion
-from ftl_planner_ros.nodes import markers, parameters
-from ftl_planner_ros.nodes.messages import (
+from ftl_planner_ros.robot.config import FRAME_WITHOUT_ARM
+from ftl_planner_ros.robot.poses import transform
+from ftl_planner_ros.robot.robot import Robot
+from ftl_planner_ros.ros import markers, parameters
+from ftl_planner_ros.ros.messages import (
     LATCHED,
     now_s,
     points_from_messages,
     poses_from_messages,
     to_duration,
 )
-from ftl_planner_ros.nodes.parameters import ROBOT, Parameter
-from ftl_planner_ros.nodes.runtime import run
-from ftl_planner_ros.nodes.states import ARM_STATES, TENDON_STATES, StateReader
-from ftl_planner_ros.robot.config import FRAME_WITHOUT_ARM
-from ftl_planner_ros.robot.poses import transform
-from ftl_planner_ros.robot.robot import Robot
+from ftl_planner_ros.ros.parameters import ROBOT, Parameter
+from ftl_planner_ros.ros.runtime import run
+from ftl_planner_ros.ros.states import ARM_STATES, TENDON_STATES, StateReader
 
 PARAMETERS = {
     "robot": ROBOT,

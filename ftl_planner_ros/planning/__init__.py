@@ -1,1 +1,1 @@
-"""From a path to Clarke coordinates and base poses."""
+"""From a path to the robot's shape at each base pose."""

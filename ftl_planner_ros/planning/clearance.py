@@ -6,10 +6,10 @@ import numpy as np
 
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import DeviationError, LumenError
+from ftl_planner_ros.paths.path import TipPath
 from ftl_planner_ros.planning.deviation import Deviation, measure_deviation
 from ftl_planner_ros.planning.motion import Motion
-from ftl_planner_ros.planning.path import TipPath
-from ftl_planner_ros.planning.smooth import SmoothMotion
+from ftl_planner_ros.planning.smooth.optimiser import SmoothMotion
 
 # Each try aims at this share of the room that there is, with this weight on any excess.
 _TRIES = ((0.85, 10.0), (0.85, 300.0), (0.7, 300.0))

@@ -7,9 +7,9 @@ from numba import njit
 
 from ftl_planner_ros.common import COMPILED, Array
 from ftl_planner_ros.errors import DeviationError, LumenError
+from ftl_planner_ros.paths.path import TipPath
+from ftl_planner_ros.paths.polyline import nearest_on_line, subdivide
 from ftl_planner_ros.planning.motion import Motion
-from ftl_planner_ros.planning.path import TipPath
-from ftl_planner_ros.planning.polyline import nearest_on_line, subdivide
 
 _BODY_POINTS = 50
 _MIN_SAMPLES = 150

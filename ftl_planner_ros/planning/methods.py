@@ -2,13 +2,13 @@
 
 from ftl_planner_ros.library.shape_library import ShapeLibrary
 from ftl_planner_ros.library.variants import group_variants
-from ftl_planner_ros.planning.baseline import optimize
-from ftl_planner_ros.planning.keyframes import search_keyframes
+from ftl_planner_ros.paths.path import TipPath
 from ftl_planner_ros.planning.motion import Motion
-from ftl_planner_ros.planning.path import TipPath
-from ftl_planner_ros.planning.search import ShapeSearch
-from ftl_planner_ros.planning.smooth import COARSE, smooth
-from ftl_planner_ros.planning.smooth_seeds import make_seeds
+from ftl_planner_ros.planning.sampling.baseline import optimize
+from ftl_planner_ros.planning.sampling.keyframes import search_keyframes
+from ftl_planner_ros.planning.sampling.search import ShapeSearch
+from ftl_planner_ros.planning.smooth.optimiser import COARSE, smooth
+from ftl_planner_ros.planning.smooth.seeds import make_seeds
 from ftl_planner_ros.planning.stopwatch import Stopwatch
 from ftl_planner_ros.robot.robot import Robot
 

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 from ftl_planner_ros.common import Array
-from ftl_planner_ros.planning.path import TipPath
+from ftl_planner_ros.paths.path import TipPath
 from ftl_planner_ros.robot.model import Shapes
 from ftl_planner_ros.robot.poses import make_poses, transform
 from ftl_planner_ros.robot.robot import Robot

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from ftl_planner_ros.formats.atomic import atomic_write
+from ftl_planner_ros.storage.atomic import atomic_write
 
 Rows = Sequence[Mapping]
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ftl_planner_ros.calibration.calibrate import Calibration, rmse
-from ftl_planner_ros.formats.atomic import atomic_write
+from ftl_planner_ros.storage.atomic import atomic_write
 
 
 def plot_calibration(calibration: Calibration, path: Path) -> None:

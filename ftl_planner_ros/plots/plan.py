@@ -11,15 +11,15 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from ftl_planner_ros.arm.machine import Machine
-from ftl_planner_ros.arm.plan import Plan
-from ftl_planner_ros.arm.trajectory import Trajectory
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import InvalidOptionError
-from ftl_planner_ros.formats.atomic import atomic_write
+from ftl_planner_ros.pipeline.plan import Plan
 from ftl_planner_ros.plots.canvas import Canvas
 from ftl_planner_ros.robot.config import ModelConfig
 from ftl_planner_ros.robot.poses import pose_from_config
 from ftl_planner_ros.robot.robot import Robot
+from ftl_planner_ros.storage.atomic import atomic_write
+from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 _PROGRESS = colormaps["viridis"]
 _PATH, _ARM, _TENDON, _LINK = "#e8590c", "#1c7ed6", "#ae3ec9", "#f1f3f5"

@@ -1,1 +1,1 @@
-"""The robot: its configuration file, forward models, tendons and symmetry."""
+"""The continuum robot's description."""

@@ -10,9 +10,9 @@ from pydantic import Field, model_validator
 
 from ftl_planner_ros.common import share_path
 from ftl_planner_ros.errors import FileError, suggest
-from ftl_planner_ros.formats.text import error_at, quoted
-from ftl_planner_ros.formats.yaml_file import Section, line_of, load_yaml, validate
-from ftl_planner_ros.formats.yaml_parser import Location
+from ftl_planner_ros.storage.text import error_at, quoted
+from ftl_planner_ros.storage.yaml_file import Section, line_of, load_yaml, validate
+from ftl_planner_ros.storage.yaml_parser import Location
 
 DEFAULT_ROBOT = "fr3_pcc"
 FRAME_WITHOUT_ARM = "world"

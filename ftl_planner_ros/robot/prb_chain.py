@@ -12,9 +12,9 @@ from scipy.spatial.transform import Rotation
 
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import FileError, InvalidOptionError
-from ftl_planner_ros.formats.yaml_file import Section, validate
 from ftl_planner_ros.robot.config import Positive, RobotConfig
 from ftl_planner_ros.robot.tendons import Tendons
+from ftl_planner_ros.storage.yaml_file import Section, validate
 
 MAX_LINKS = 120
 MAX_TILT_RAD = 0.3

@@ -1,1 +1,1 @@
-"""The Dynamixel bus and the tendons on it. Imports no ROS."""
+"""Driving the tendons over the Dynamixel bus."""

@@ -4,8 +4,8 @@ import numpy as np
 
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import InvalidOptionError
-from ftl_planner_ros.execution.following import Following, Tolerances
 from ftl_planner_ros.servos.settings import DriveSettings
+from ftl_planner_ros.trajectory.following import Following, Tolerances
 
 _MAX_JUMP_M = 0.0005
 _MARGIN = 1.02  # a curve that was timed right up to a limit may touch it between its points

@@ -8,9 +8,9 @@ import numpy as np
 import yaml
 
 from ftl_planner_ros.common import Array
-from ftl_planner_ros.formats.atomic import atomic_write
-from ftl_planner_ros.formats.yaml_file import Section, load_yaml, validate
 from ftl_planner_ros.servos.registers import TICKS_PER_TURN
+from ftl_planner_ros.storage.atomic import atomic_write
+from ftl_planner_ros.storage.yaml_file import Section, load_yaml, validate
 
 _MARKS = range(2000, 16384)  # within the register's range, and clear of its default
 

@@ -7,14 +7,14 @@ from sensor_msgs.msg import JointState
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import InvalidOptionError, NotReadyError, suggest
-from ftl_planner_ros.execution.following import Following, Tolerances
-from ftl_planner_ros.nodes import parameters
-from ftl_planner_ros.nodes.messages import joint_state, now_s
-from ftl_planner_ros.nodes.parameters import ROBOT, Parameter
-from ftl_planner_ros.nodes.runtime import run
-from ftl_planner_ros.nodes.states import ARM_STATES
-from ftl_planner_ros.nodes.trajectory_server import TrajectoryServer
+from ftl_planner_ros.ros import parameters
+from ftl_planner_ros.ros.messages import joint_state, now_s
+from ftl_planner_ros.ros.parameters import ROBOT, Parameter
+from ftl_planner_ros.ros.runtime import run
+from ftl_planner_ros.ros.states import ARM_STATES
+from ftl_planner_ros.ros.trajectory_server import TrajectoryServer
 from ftl_planner_ros.sim.faults import serve_faults
+from ftl_planner_ros.trajectory.following import Following, Tolerances
 
 PARAMETERS = {
     "robot": ROBOT,

@@ -7,12 +7,12 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 
 from ftl_planner_ros.errors import InvalidOptionError
-from ftl_planner_ros.nodes import parameters
-from ftl_planner_ros.nodes.messages import joint_state, now_s
-from ftl_planner_ros.nodes.parameters import ROBOT, Parameter
-from ftl_planner_ros.nodes.runtime import run
 from ftl_planner_ros.robot.config import load_config
 from ftl_planner_ros.robot.tendons import Tendons
+from ftl_planner_ros.ros import parameters
+from ftl_planner_ros.ros.messages import joint_state, now_s
+from ftl_planner_ros.ros.parameters import ROBOT, Parameter
+from ftl_planner_ros.ros.runtime import run
 from ftl_planner_ros.servos import defaults
 from ftl_planner_ros.servos.registers import BAUD_RATES
 from ftl_planner_ros.sim.faults import serve_faults

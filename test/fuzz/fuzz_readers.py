@@ -22,14 +22,15 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # each thread would reserve a share of
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import numpy as np
-from path_samples import damaged, samples, vtp
 
 from ftl_planner_ros.errors import FileError
-from ftl_planner_ros.files.plan_file import load_plan
 from ftl_planner_ros.library.shape_library import ShapeLibrary
-from ftl_planner_ros.path_files.read import read_centreline
+from ftl_planner_ros.paths.readers.read import read_centreline
+from ftl_planner_ros.pipeline.plan_file import load_plan
 from ftl_planner_ros.robot.config import bundled_robots, load_config
 from ftl_planner_ros.sim.packets import Parser, encode
+
+from helpers.path_samples import damaged, samples, vtp
 
 MAX_MEMORY_BYTES = 2 << 30  # of address space, the imported libraries included
 MAX_SECONDS_EACH = 5

@@ -1,0 +1,1 @@
+"""Starting the nodes that make a system."""

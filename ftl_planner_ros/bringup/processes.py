@@ -1,0 +1,111 @@
+"""Starts nodes as child processes, for installs that have no `ros2 launch`."""
+
+import ctypes
+import importlib
+import os
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Self
+
+import yaml
+
+from ftl_planner_ros.errors import InvalidOptionError, NotReadyError
+
+if TYPE_CHECKING:
+    from ftl_planner_ros.bringup.system import NodeSpec
+
+_PR_SET_PDEATHSIG = 1
+_PATIENCE_S = 7.0
+
+
+def checked_namespace(namespace: str) -> str:
+    """In its absolute form."""
+    if not re.fullmatch(r"/?([A-Za-z_]\w*(/[A-Za-z_]\w*)*)?", namespace, re.ASCII):
+        raise InvalidOptionError(
+            f"'{namespace}' is no ROS namespace. Use letters, digits and underscores, "
+            "such as 'left' or 'lab/left'."
+        )
+    return "/" + namespace.lstrip("/")
+
+
+class NodeProcesses:
+    """Nodes by name. They end with the `with` block, or with this process however it dies."""
+
+    def __init__(self, namespace: str = "", output: IO | None = None, quiet: bool = False) -> None:
+        self.processes: dict[str, subprocess.Popen] = {}
+        self._options = ["-r", f"__ns:={checked_namespace(namespace)}"]
+        self._options += ["--log-level", "warn"] if quiet else []
+        self._output = output
+        self._folder = tempfile.TemporaryDirectory(prefix="ftl-parameters-")
+
+    def start(self, nodes: Iterable["NodeSpec"], prefix: Sequence[str] = ()) -> None:
+        """Call it from the main thread. `prefix` is a command that executes the rest in place."""
+        for node in nodes:
+            # In a file and in quotes, text stays text; after `-p` it would be read as YAML.
+            file = Path(self._folder.name, f"{node.name}.yaml")
+            file.write_text(_parameter_file(node.parameters), encoding="utf-8")
+            command = [*prefix, sys.executable, "-P", "-m", __name__, str(os.getpid()), node.module]
+            self.processes[node.name] = subprocess.Popen(
+                [*command, "--ros-args", *self._options, "--params-file", str(file)],
+                stdin=subprocess.DEVNULL,
+                stdout=self._output,
+                stderr=self._output,
+                start_new_session=True,  # Ctrl-C reaches the parent alone, which ends them in order
+            )
+
+    def check(self) -> None:
+        """Raises if a node has ended."""
+        for name, process in self.processes.items():
+            if process.poll() is not None:
+                raise NotReadyError(
+                    f"Node '{name}' ended with code {process.returncode}; see its output."
+                )
+
+    def stop(self, *names: str, signal_number: int = signal.SIGTERM) -> None:
+        """Signals the nodes, waits for them, and kills those that stay."""
+        processes = [self.processes[name] for name in names if name in self.processes]
+        for process in processes:
+            process.send_signal(signal_number)
+        deadline = time.monotonic() + _PATIENCE_S
+        for process in processes:
+            with suppress(subprocess.TimeoutExpired, KeyboardInterrupt):
+                process.wait(max(0.0, deadline - time.monotonic()))
+            process.kill()
+            process.wait()
+        for name in names:
+            self.processes.pop(name, None)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self.stop("executor")  # first, since it needs both halves to slow a motion down
+        self.stop(*self.processes)
+        self._folder.cleanup()
+
+
+def _parameter_file(parameters: dict[str, object]) -> str:
+    class Dumper(yaml.SafeDumper):
+        pass
+
+    Dumper.add_representer(
+        str, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, '"')
+    )
+    return yaml.dump({"/**": {"ros__parameters": parameters}}, Dumper=Dumper)
+
+
+def _run_child(parent_pid: int, module: str) -> None:
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+    if os.getppid() == parent_pid:  # or else the parent died before the line above
+        importlib.import_module(f"ftl_planner_ros.{module}").main()
+
+
+if __name__ == "__main__":
+    _run_child(int(sys.argv[1]), sys.argv[2])

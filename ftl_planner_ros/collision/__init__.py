@@ -1,0 +1,1 @@
+"""Proving a curve clear of a scene."""

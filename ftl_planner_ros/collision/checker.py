@@ -1,0 +1,182 @@
+"""Collisions along a whole curve, with nothing assumed between samples.
+
+If a pair's gaps at the ends of an interval are g0 and g1, and it can close by at most L within
+it, then its gap never falls below (g0 + g1 - L) / 2. Intervals are halved until that is enough.
+"""
+
+from dataclasses import dataclass
+from math import comb
+
+import coal
+import numpy as np
+
+from ftl_planner_ros.arm.machine import Machine
+from ftl_planner_ros.collision.pairs import Pairs
+from ftl_planner_ros.collision.scene import Scene
+from ftl_planner_ros.collision.solids import least_gaps
+from ftl_planner_ros.common import Array
+from ftl_planner_ros.errors import CollisionError
+from ftl_planner_ros.trajectory.trajectory import Trajectory
+
+RESOLUTION_M = 2e-4  # samples must clear the margin by this, so that the halving ends
+_NEAR_M = 0.01  # beyond the margin; nearer pairs go to Coal
+_FIRST_STEP_M = 0.1
+_MAX_FIRST_STEPS = 24
+# From a quintic's coefficients, highest first, to the steps between its Bézier control points.
+_CONTROL_STEPS = np.diff(
+    [[comb(i, k) / comb(5, k) for k in range(5, -1, -1)] for i in range(6)], axis=0
+)
+
+
+@dataclass(frozen=True)
+class Collision:
+    first: str
+    second: str
+    time_s: float
+    gap_m: float | None  # negative for an overlap; None where it is not known
+    needed_m: float
+
+    def error(self, where: str, advice: str, waypoint: int | None = None) -> CollisionError:
+        if self.gap_m is None:
+            relation = "collides with"
+        elif self.gap_m <= 0:
+            relation = f"cuts {-1e3 * self.gap_m:.1f} mm into"
+        else:
+            relation = f"is {1e3 * self.gap_m:.1f} mm from"
+        return CollisionError(
+            f"{where}, {self.second} {relation} {self.first}; they must stay "
+            f"{1e3 * self.needed_m:.1f} mm apart. {advice}",
+            waypoint=waypoint,
+            value=self.gap_m,
+            limit=self.needed_m,
+        )
+
+
+class Checker:
+    """The machine against itself and a scene. Safe to call from several threads.
+
+    `exempt_m` has, for each point of a trajectory, the length of body from the tip that may touch
+    obstacles: what is inserted, and what is at the entry.
+    """
+
+    def __init__(self, machine: Machine, scene: Scene) -> None:
+        self._machine, self._scene = machine, scene
+        self._pairs = Pairs(machine, scene)
+
+    def find(self, trajectory: Trajectory, exempt_m: Array) -> Collision | None:
+        """A collision on the curve, or None if every pair keeps its margin at all times."""
+        pairs, travel = self._pairs, self._travel(trajectory, exempt_m)
+        times_s = self._even_times(trajectory, travel, _FIRST_STEP_M, _MAX_FIRST_STEPS)
+        count = len(pairs.first)
+        samples, pair = np.divmod(np.arange(len(times_s) * count), count)
+        gaps_m = self._gaps(trajectory, exempt_m, times_s, samples, pair)
+        if found := self._earliest(times_s[samples], pair, gaps_m):
+            return found
+        if found := self._enclosed(trajectory, exempt_m):
+            return found
+        # Each row is one pair in one interval, with its gaps at both ends.
+        starts_s, ends_s = times_s[:-1], times_s[1:]
+        interval, pair = samples[:-count], pair[:-count]
+        before_m, after_m = gaps_m[:-count], gaps_m[count:]
+        while True:
+            moved = _at(ends_s, trajectory, travel) - _at(starts_s, trajectory, travel)
+            closing_m = (moved @ pairs.rates.T)[interval, pair]
+            doubtful = before_m + after_m - closing_m < 2 * pairs.margins_m[pair]
+            if not doubtful.any():
+                return None
+            kept, interval = np.unique(interval[doubtful], return_inverse=True)
+            pair, starts_s, ends_s = pair[doubtful], starts_s[kept], ends_s[kept]
+            middles_s = (starts_s + ends_s) / 2
+            gaps_m = self._gaps(trajectory, exempt_m, middles_s, interval, pair)
+            if found := self._earliest(middles_s[interval], pair, gaps_m):
+                return found
+            starts_s, ends_s = np.append(starts_s, middles_s), np.append(middles_s, ends_s)
+            interval, pair = np.append(interval, interval + len(kept)), np.append(pair, pair)
+            before_m = np.append(before_m[doubtful], gaps_m)
+            after_m = np.append(gaps_m, after_m[doubtful])
+
+    def sample_times(self, trajectory: Trajectory, exempt_m: Array, step_m: float) -> Array:
+        """Times between which no point of the machine moves further than `step_m`."""
+        return self._even_times(trajectory, self._travel(trajectory, exempt_m), step_m, np.inf)
+
+    def _travel(self, trajectory: Trajectory, exempt_m: Array) -> Array:
+        """At each point, for each coordinate of `Pairs.rates`, a bound on its speed, integrated.
+
+        A Bézier curve's speed is at most its degree times the longest step of its control points.
+        """
+        spans = np.diff(trajectory.times_s)[:, None] ** np.arange(5, -1, -1)[:, None, None]
+        joints, pulls = self._machine.split(
+            np.tensordot(_CONTROL_STEPS, trajectory.curve.c * spans, 1)
+        )
+        clarke = self._machine.robot.tendons.clarke(pulls)
+        steps = np.concatenate([np.abs(joints), np.hypot(clarke[..., ::2], clarke[..., 1::2])], 2)
+        each = np.column_stack([5 * steps.max(axis=0), np.abs(np.diff(exempt_m))])
+        return np.vstack([np.zeros(each.shape[1]), each.cumsum(axis=0)])
+
+    def _even_times(
+        self, trajectory: Trajectory, travel: Array, step_m: float, max_steps: float
+    ) -> Array:
+        way_m = travel @ self._pairs.top_rates
+        steps = int(np.clip(np.ceil(way_m[-1] / step_m), 1, max_steps))
+        return np.interp(np.linspace(0, way_m[-1], steps + 1), way_m, trajectory.times_s)
+
+    def _gaps(
+        self, trajectory: Trajectory, exempt_m: Array, times_s: Array, samples: Array, pair: Array
+    ) -> Array:
+        """The gaps of these pairs at these samples: Coal's if near, or else a lower bound."""
+        pairs, exempt_m = self._pairs, np.interp(times_s, trajectory.times_s, exempt_m)
+        poses, sizes = pairs.place(trajectory.sample(times_s), exempt_m)
+        if not np.isfinite(poses).all():
+            raise CollisionError("The robot's shape is not finite, so it cannot be checked.")
+        first, second = pairs.first[pair], pairs.second[pair]
+        first_rows, second_rows = pairs.rows(first, samples), pairs.rows(second, samples)
+        gaps_m = least_gaps(poses, sizes, first_rows, second_rows)
+        near = np.flatnonzero(gaps_m < pairs.margins_m[pair] + _NEAR_M)
+        request, struck_s = coal.DistanceRequest(), np.inf
+        for row in near[np.argsort(times_s[samples[near]], kind="stable")]:
+            if times_s[samples[row]] > struck_s:
+                break  # what comes after a collision is of no interest
+            a, b = first_rows[row], second_rows[row]
+            one = pairs.placed(first[row], poses[a], sizes[a])
+            other = pairs.placed(second[row], poses[b], sizes[b])
+            gaps_m[row] = coal.distance(*one, *other, request, coal.DistanceResult())
+            if gaps_m[row] < pairs.margins_m[pair[row]] + RESOLUTION_M:
+                struck_s = times_s[samples[row]]
+        return gaps_m
+
+    def _earliest(self, times_s: Array, pair: Array, gaps_m: Array) -> Collision | None:
+        """Of the pairs that are too near at the earliest such time, the nearest."""
+        needed_m = self._pairs.margins_m[pair] + RESOLUTION_M
+        rows = np.flatnonzero(~(gaps_m >= needed_m))
+        if not len(rows):
+            return None
+        row = rows[np.lexsort([gaps_m[rows], times_s[rows]])[0]]
+        return self._collision(pair[row], times_s[row], float(gaps_m[row]))
+
+    def _enclosed(self, trajectory: Trajectory, exempt_m: Array) -> Collision | None:
+        """Coal sees only a mesh's skin, and what never crosses that is inside always or never."""
+        pairs = self._pairs
+        meshes = [(k, o.solid, o.mesh) for k, o in enumerate(self._scene.obstacles) if o.mesh]
+        if not meshes:
+            return None
+        poses = pairs.place(trajectory.positions[:1], exempt_m[:1])[0]
+        for index, solid, mesh in meshes:
+            for pair in np.flatnonzero(pairs.first == index):
+                point = (poses[pairs.second[pair], :3, 3] - solid.pose[:3, 3]) @ solid.pose[:3, :3]
+                in_box = (np.abs(point) <= solid.size_m[:3]).all()
+                if in_box and mesh.contains(point + solid.centre_m):
+                    return self._collision(int(pair), trajectory.times_s[0], None)
+        return None
+
+    def _collision(self, pair: int, time_s: float, gap_m: float | None) -> Collision:
+        pairs = self._pairs
+        first, second = pairs.names[pairs.first[pair]], pairs.names[pairs.second[pair]]
+        needed_m = float(pairs.margins_m[pair] + RESOLUTION_M)
+        return Collision(first, second, float(time_s), gap_m, needed_m)
+
+
+def _at(times_s: Array, trajectory: Trajectory, values: Array) -> Array:
+    """Rows that belong to the trajectory's points, interpolated linearly."""
+    place = np.interp(times_s, trajectory.times_s, np.arange(len(values)))
+    row = place.astype(int).clip(max=len(values) - 2)
+    return values[row] + (place - row)[:, None] * (values[row + 1] - values[row])

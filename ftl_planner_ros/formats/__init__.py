@@ -1,1 +1,0 @@
-"""Reading and writing files safely: text, YAML and archives. Knows nothing of robots."""

@@ -1,0 +1,1 @@
+"""The path that the tip is to take."""

@@ -1,0 +1,1 @@
+"""From base poses to a checked `Plan`."""

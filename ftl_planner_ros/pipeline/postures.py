@@ -1,0 +1,139 @@
+"""Choosing a roll about the backbone and an arm posture from which a motion can be followed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from itertools import product
+
+import numpy as np
+
+from ftl_planner_ros.arm import ik
+from ftl_planner_ros.arm.model import Arm
+from ftl_planner_ros.common import Array
+from ftl_planner_ros.errors import UnreachableError
+from ftl_planner_ros.paths.polyline import subdivide
+from ftl_planner_ros.pipeline.backend import Backend
+from ftl_planner_ros.planning.motion import Motion, Postures
+from ftl_planner_ros.robot.poses import make_poses, roll_of, rotations_about_z
+
+# Distance from the joint limits in radians, and least singular value of the Jacobian in metres.
+_COMFORTABLE = (0.2, 0.04)
+_LEAST = (0.05, 0.015)
+
+_ROLL_OFFSETS_RAD = np.radians([0, 30, -30, 60, -60, 90, -90, 120, -120, 150, -150, 180])
+_RANDOM_SEEDS = 5
+_SAMPLES = 90  # over the whole path
+_FINEST_M = 2e-4  # on a tiny path, closer samples would only resolve rounding
+_MAX_BASE_STEP_M = 0.012  # with turns counted by ik.LEVER_M
+
+
+@dataclass(frozen=True, eq=False)
+class Following:
+    motion: Motion
+    depths: Array
+    q: Array
+    arm_joints: Array
+
+
+def nearest_roll(rotation: Array, arm: Arm, joints: Array) -> float:
+    """The roll of a base rotation that comes closest to the base's rotation at these joints."""
+    return roll_of(rotation.T @ arm.base_poses(joints[None])[0, :3, :3])
+
+
+def followings(
+    arm: Arm, backend: Backend, motion: Motion, start: Array | None
+) -> Iterator[Following]:
+    """Ways to follow the motion: the roomy ones first, and among them those nearest to `start`.
+
+    Raises UnreachableError if there is none.
+    """
+    depths, postures = _sample(motion)
+    progress = np.append(0, _base_steps(postures.base).cumsum()) / ik.LEVER_M
+    seeds = _seeds(arm, postures.base[0], start)
+    preferred = nearest_roll(postures.base[0, :3, :3], arm, seeds[0][0])
+    preferred = preferred if abs(preferred) > 0.5 else 0.0  # not worth rolling for
+    rolls = dict.fromkeys(
+        round(motion.possible_roll(_wrapped(preferred + offset)), 9) for offset in _ROLL_OFFSETS_RAD
+    )
+
+    @cache
+    def rolled(roll: float) -> tuple[Motion, Postures]:
+        turned = motion.rolled(roll) if roll else motion
+        return turned, turned.at(depths) if roll else postures
+
+    # Rolling may mean optimising again, so each way is first judged on the poses simply turned.
+    @cache
+    def roughly(seed: int, roll: float) -> Array:
+        turn = make_poses(rotations_about_z(roll), np.zeros(3))
+        return backend.follow(postures.base @ turn, progress, *seeds[seed])
+
+    offered, furthest = set(), 0
+    for margins, seed, roll in product((_COMFORTABLE, _LEAST), range(len(seeds)), rolls):
+        joints = roughly(seed, roll)
+        if roll and _usable(arm, joints, *margins) == len(depths):
+            joints = backend.follow(rolled(roll)[1].base, progress, *seeds[seed])
+        reached = _usable(arm, joints, *margins)
+        if reached < len(depths):
+            furthest = max(furthest, reached)
+        elif (seed, roll) not in offered:
+            offered.add((seed, roll))
+            yield Following(rolled(roll)[0], depths, rolled(roll)[1].q, joints)
+    if not offered:
+        raise _unreachable(arm, motion, depths[furthest], postures.base[furthest])
+
+
+def _wrapped(angle_rad: float) -> float:
+    return float((angle_rad + np.pi) % (2 * np.pi) - np.pi)
+
+
+def _sample(motion: Motion) -> tuple[Array, Postures]:
+    """Depths that include every corner, and between which the base moves only a little."""
+    knots = motion.path.knot_depths
+    spacing_m = max(knots[-1] / _SAMPLES, min(_FINEST_M, knots[-1] / 8))
+    depths = subdivide(knots, np.ceil(np.diff(knots) / spacing_m * (1 - 1e-6)).astype(int))
+    postures = motion.at(depths)
+    parts = np.ceil(_base_steps(postures.base) / _MAX_BASE_STEP_M).astype(int).clip(min=1)
+    if parts.max() == 1:
+        return depths, postures
+    depths = subdivide(depths, parts)
+    return depths, motion.at(depths)
+
+
+def _base_steps(base: Array) -> Array:
+    change = np.diff(base, axis=0)
+    turn_rad = np.linalg.norm(change[:, :3, :3], axis=(1, 2)) / np.sqrt(2)
+    return np.linalg.norm(change[:, :3, 3], axis=1) + ik.LEVER_M * turn_rad
+
+
+def _seeds(arm: Arm, first_pose: Array, start: Array | None) -> list[tuple[Array, bool]]:
+    """Each with whether to improve its posture. The same on every call."""
+    aimed = arm.home.copy()
+    home_position = arm.base_poses(arm.home[None])[0, :3, 3]
+    azimuths = [np.arctan2(y, x) for x, y, _ in (first_pose[:3, 3], home_position)]
+    aimed[0] += _wrapped(azimuths[0] - azimuths[1])
+    scattered = np.random.default_rng(0).uniform(-1.2, 1.2, (_RANDOM_SEEDS, len(aimed)))
+    seeds = [(joints, True) for joints in (aimed, *(aimed + scattered))]
+    if start is not None:
+        seeds = [(start, False), (start, True), *seeds]
+    return [(np.clip(joints, arm.lower, arm.upper), settle) for joints, settle in seeds]
+
+
+def _usable(arm: Arm, joints: Array, margin_rad: float, singular_m: float) -> int:
+    """How many rows, from the first, keep clear of the limits and of singularities."""
+    clear = ((joints > arm.lower + margin_rad) & (joints < arm.upper - margin_rad)).all(axis=1)
+    clear &= ik.is_regular(arm.placements, joints, singular_m)
+    return int(np.argmin(np.append(clear, False)))
+
+
+def _unreachable(arm: Arm, motion: Motion, depth: float, pose: Array) -> UnreachableError:
+    waypoint = motion.path.waypoint_near(depth)
+    distance_m = float(np.linalg.norm(pose[:3, 3]))
+    x, y, z = pose[:3, 3]
+    return UnreachableError(
+        f"The arm cannot follow the path at waypoint {waypoint}: the robot's base would be at "
+        f"({x:.3f}, {y:.3f}, {z:.3f}) m, {distance_m:.3f} m from {arm.base_link}, and no roll or "
+        "posture gets there clear of joint limits and singularities. Check the path's frame and "
+        "units, or move it ('ftl plan --place' finds a spot).",
+        waypoint=waypoint,
+        value=distance_m,
+    )

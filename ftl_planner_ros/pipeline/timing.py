@@ -1,0 +1,177 @@
+"""Timing all joints together with toppra, and making its answer safe to follow.
+
+toppra's acceleration jumps, and a controller's quintics overshoot it. So its depth-against-time
+law is smoothed by a cubic B-spline, sampled, and checked as the controller will follow it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import toppra
+from scipy.interpolate import BSpline
+from scipy.ndimage import maximum_filter1d
+
+from ftl_planner_ros.arm.machine import Machine
+from ftl_planner_ros.common import Array
+from ftl_planner_ros.errors import TimingError
+from ftl_planner_ros.paths.path import TipPath
+from ftl_planner_ros.trajectory.limits import JointLimits
+from ftl_planner_ros.trajectory.trajectory import MAX_DURATION_S, MAX_POINTS, Trajectory
+
+TIP_TOLERANCE_M = 1e-4  # with a dense path's chords, this stays within 0.2 mm
+
+_INTERVAL_S = 0.05
+_POINT_COUNTS = (40, 400)
+_HEADROOM = 1.005  # on time; it absorbs the rounding of times to nanoseconds, and of samples
+_WORTH_RETIMING = 1.15
+_CORNER_SHARE = 0.5
+_ROUNDS = 6
+_CHECKS_PER_INTERVAL = 3
+
+
+@dataclass(frozen=True, eq=False)
+class TimedPath:
+    trajectory: Trajectory
+    depths: Array  # at each of its points
+
+    def times_at(self, depths: Array) -> Array:
+        return np.interp(depths, self.depths, self.trajectory.times_s)
+
+
+class _Bounds(toppra.constraint.LinearConstraint):
+    """The path speed, and each joint's acceleration x' s" + x" s'², bounded at each grid point.
+
+    toppra's own constraints take longer to set up than the problem takes to solve.
+    """
+
+    def __init__(self, speeds: Array, accelerations: Array) -> None:
+        super().__init__()
+        self.identical = True
+        self._speeds, self._accelerations = speeds, accelerations
+
+    def compute_constraint_params(self, path: toppra.SplineInterpolator, grid: Array) -> tuple:
+        slopes, curvatures = (path(grid, order) / self._accelerations for order in (1, 2))
+        both_signs = np.vstack([np.eye(path.dof), -np.eye(path.dof)])
+        squared_speeds = np.column_stack([np.zeros(len(grid)), self._speeds**2])
+        ones = np.ones(2 * path.dof)
+        return slopes, curvatures, np.zeros_like(slopes), both_signs, ones, None, squared_speeds
+
+
+def time_path(
+    machine: Machine,
+    path: TipPath,
+    depths: Array,
+    positions: Array,
+    limits: JointLimits,
+    tip_speed_m_s: float,
+) -> TimedPath:
+    """A trajectory from rest to rest, within `limits`, whose tip stays on `path`."""
+    by_depth = toppra.SplineInterpolator(depths, positions)
+    slopes = by_depth(depths, 1)
+    slowness = np.abs(slopes) / np.maximum(limits.allowed_speed(by_depth(depths), slopes), 1e-9)
+    speeds = 1 / np.maximum(slowness.max(axis=1), 1 / tip_speed_m_s)
+    # Where a corner takes all of the acceleration, toppra's greedy pass stalls just after it.
+    bending = (np.abs(by_depth(depths, 2)) / limits.acceleration).max(axis=1)
+    speeds = np.minimum(speeds, np.sqrt(_CORNER_SHARE / np.maximum(bending, 1e-12)))
+    refinement, best, failure = 1, None, None
+    for _ in range(_ROUNDS):
+        times_s, reached = _time_optimal(depths, positions, speeds, limits)
+        law = _smoothed_law(times_s, depths, reached, refinement)
+        timed = _sample(machine.joint_names, by_depth, law)
+        try:
+            tip_share = _check_tip(machine, path, timed.trajectory, law) / tip_speed_m_s
+        except TimingError as error:
+            refinement, failure = 2 * refinement, error
+            continue
+        stretches = np.maximum(limits.stretches_needed(timed.trajectory), tip_share)
+        stretched = timed.trajectory.stretched(_HEADROOM * max(1.0, stretches.max()))
+        if best is None or stretched.duration_s < best.trajectory.duration_s:
+            best = TimedPath(stretched, timed.depths)
+        if stretches.max() < _WORTH_RETIMING:
+            break
+        # Slow down around the few places that need it, rather than everywhere.
+        local = maximum_filter1d(np.append(stretches, 1.0).clip(1, 4), 5)
+        slowed = np.interp(depths, timed.depths, local)
+        speeds = np.where(slowed > 1.05, np.maximum(reached, 0.05 * speeds) / slowed, speeds)
+    if best is None:
+        raise failure or TimingError("The path could not be timed.")
+    _check_duration(best.trajectory.duration_s)
+    limits.check(best.trajectory)
+    return best
+
+
+def _time_optimal(
+    depths: Array, positions: Array, speeds: Array, limits: JointLimits
+) -> tuple[Array, Array]:
+    """toppra's time and speed at each depth."""
+    # Its tolerances are absolute, so it gets a path that is run at a speed of about 1.
+    rough_s = float((np.diff(depths) / speeds[1:]).sum())
+    _check_duration(rough_s)
+    rough_s += 2 * np.sqrt((np.ptp(positions, axis=0) / limits.acceleration).max())
+    scale = rough_s / depths[-1]
+    constraints = [_Bounds(speeds * scale, limits.acceleration)]
+    path = toppra.SplineInterpolator(depths * scale, positions)
+    solver = toppra.algorithm.TOPPRA(constraints, path, depths * scale, solver_wrapper="seidel")
+    reached = solver.compute_parameterization(0, 0)[1]
+    if reached is None or not np.isfinite(reached).all():
+        raise TimingError("toppra found no timing for this path. Raise the speed or the scaling.")
+    # It may come to rest at a sharp corner; the checks on the final curve still apply.
+    reached = reached / scale
+    reached[1:-1] = np.maximum(reached[1:-1], 1e-3 * speeds[1:-1].min())
+    times_s = np.append(0, (2 * np.diff(depths) / (reached[1:] + reached[:-1])).cumsum())
+    _check_duration(times_s[-1])
+    return times_s, reached
+
+
+def _smoothed_law(times_s: Array, grid: Array, speeds: Array, refinement: int) -> BSpline:
+    """Depth against time. It rises, and starts and ends with no speed or acceleration."""
+    count = int(np.clip(times_s[-1] / _INTERVAL_S, *_POINT_COUNTS)) * refinement
+    count = min(count, MAX_POINTS - 3) if times_s[-1] > 10 * _INTERVAL_S else 10 * refinement
+    at = np.linspace(0, times_s[-1], count + 1)
+    piece = np.searchsorted(times_s, at, side="right").clip(1, len(grid) - 1) - 1
+    elapsed, rate = at - times_s[piece], (np.diff(speeds) / np.diff(times_s))[piece]
+    samples = grid[piece] + elapsed * (speeds[piece] + rate * elapsed / 2)
+    controls = np.concatenate([[0, 0], samples[:-1], [grid[-1]] * 3])
+    return BSpline((np.arange(len(controls) + 4) - 3) * max(at[1], 1e-3), controls, 3)
+
+
+def _sample(names: tuple[str, ...], by_depth: toppra.SplineInterpolator, law: BSpline) -> TimedPath:
+    times_s = law.t[3:-3]
+    depths = np.maximum.accumulate(law(times_s).clip(0, law.c[-1]))
+    speed, acceleration = law(times_s, 1)[:, None], law(times_s, 2)[:, None]
+    speed[[0, -1]] = acceleration[[0, -1]] = 0  # a controller rejects even 1e-7 at the end
+    slope, curvature = by_depth(depths, 1), by_depth(depths, 2)
+    accelerations = curvature * speed**2 + slope * acceleration
+    return TimedPath(
+        Trajectory(names, times_s, by_depth(depths), slope * speed, accelerations), depths
+    )
+
+
+def _check_tip(machine: Machine, path: TipPath, trajectory: Trajectory, law: BSpline) -> Array:
+    """Raises if the tip leaves its place on the path. Returns its top speed in each interval."""
+    times_s = trajectory.subdivided_times(_CHECKS_PER_INTERVAL)
+    tips, depths = machine.tips(trajectory.sample(times_s)), law(times_s)
+    errors_m = np.linalg.norm(tips - path.at(depths), axis=1)
+    if not errors_m.max() <= TIP_TOLERANCE_M:
+        waypoint = path.waypoint_near(depths[errors_m.argmax()])
+        raise TimingError(
+            f"Near waypoint {waypoint} the tip would be {errors_m.max():.3g} m off its path; the "
+            f"limit is {TIP_TOLERANCE_M:g} m. Ease the corner, or lower the speed.",
+            waypoint=waypoint,
+            value=float(errors_m.max()),
+            limit=TIP_TOLERANCE_M,
+        )
+    speeds = np.linalg.norm(np.diff(tips, axis=0), axis=1) / np.diff(times_s)
+    # These are means over short times, and a peak can hide between two, most of all at a kink.
+    peaks = 1.02 * speeds + np.abs(np.gradient(speeds))
+    return peaks.reshape(-1, _CHECKS_PER_INTERVAL).max(axis=1)
+
+
+def _check_duration(duration_s: float) -> None:
+    if not duration_s <= MAX_DURATION_S:
+        raise TimingError(
+            f"The motion would take {duration_s:.4g} s; the limit is {MAX_DURATION_S:g} s. "
+            "Raise max_tip_speed or the scaling.",
+            value=float(duration_s),
+            limit=MAX_DURATION_S,
+        )

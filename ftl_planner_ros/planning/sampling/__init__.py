@@ -1,0 +1,1 @@
+"""The paper's method: searching a library at each waypoint."""

@@ -1,0 +1,1 @@
+"""Our method: optimising the whole motion."""

@@ -1,0 +1,53 @@
+"""First guesses for `smooth`: motions in which a bend travels down the robot as it advances."""
+
+import numpy as np
+
+from ftl_planner_ros.common import Array
+from ftl_planner_ros.paths.path import TipPath
+from ftl_planner_ros.paths.polyline import interpolate, transport
+from ftl_planner_ros.planning.sampling.keyframes import entry_pose
+from ftl_planner_ros.planning.sampling.search import Match, ShapeSearch
+from ftl_planner_ros.planning.smooth.problem import control_shares
+from ftl_planner_ros.robot.poses import roll_of
+from ftl_planner_ros.robot.robot import Robot
+from ftl_planner_ros.robot.symmetry import turn_clarke
+
+_LIBRARY_SEEDS = 2
+_PATH_POINTS = 13
+
+
+def make_seeds(robot: Robot, path: TipPath, search: ShapeSearch, controls: int) -> list[Array]:
+    """Control points from the path's own bends, and from the library's best shapes for it."""
+    depths = np.clip(control_shares(controls), 0, 1) * path.length_m
+    even = np.linspace(0, path.length_m, _PATH_POINTS)
+    points = path.at(even)
+    path_bends = transport(points, path.entry_rotation.copy())
+    seeds = [_follow(robot, depths, (even[1:] + even[:-1]) / 2, path_bends)]
+
+    target = search.target(points, entry_pose(path), penalise_motion=False)
+    ends = np.append(0, np.cumsum(robot.config.segment_lengths_m))
+    for rank, match in enumerate(search.varied(target, _LIBRARY_SEEDS)):
+        q = turn_clarke(search.library.q[match.index], _roll_at_entry(path, search, match))
+        pairs = q.reshape(-1, 2) / robot.config.tendons.radius_m
+        total = np.vstack([np.zeros(2), pairs.cumsum(axis=0)])
+        entry = np.array([robot.length_m - path.length_m])
+        total -= interpolate(entry, ends, total)
+        seeds.append(_follow(robot, depths, ends - entry, total))
+        if rank == 0:  # a different kind of guess: all segments grow into the shape together
+            seeds.append(np.outer(depths / path.length_m, pairs))
+    return [np.column_stack([bends, np.zeros((controls, 3))]) for bends in seeds]
+
+
+def _follow(robot: Robot, depths: Array, knots: Array, total_bends: Array) -> Array:
+    """At each depth, a segment takes the bend of the stretch of path that it then covers."""
+    ends = np.append(0, np.cumsum(robot.config.segment_lengths_m)) - robot.length_m
+    covered = np.maximum(depths[:, None] + ends, 0)
+    totals = interpolate(covered.ravel(), knots, total_bends).reshape(len(depths), -1, 2)
+    return np.diff(totals, axis=1).reshape(len(depths), -1)
+
+
+def _roll_at_entry(path: TipPath, search: ShapeSearch, match: Match) -> float:
+    """By how much the aligned shape's own frame is rolled against the entry's."""
+    frame = np.eye(3)
+    transport(search.library.points[match.index, : match.first_active + 2].astype(float), frame)
+    return roll_of(path.entry_rotation.T @ match.base[:3, :3] @ frame)

@@ -1,0 +1,1 @@
+"""MoveIt as the planner's back end."""

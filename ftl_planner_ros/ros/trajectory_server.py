@@ -1,0 +1,148 @@
+"""Serves FollowJointTrajectory by the rules of ros2_control's JointTrajectoryController."""
+
+from collections.abc import Callable
+
+import numpy as np
+from control_msgs.action import FollowJointTrajectory
+from rclpy.node import Node
+from trajectory_msgs.msg import JointTrajectory
+
+from ftl_planner_ros.common import Array
+from ftl_planner_ros.errors import FTLError, InvalidOptionError
+from ftl_planner_ros.execution.checks import check_names, check_times
+from ftl_planner_ros.ros.goals import Goal, GoalServer
+from ftl_planner_ros.ros.messages import doubles, now_s, point_field, point_times, to_seconds
+from ftl_planner_ros.trajectory.following import Following, Points, Tolerances, interpolate
+
+Result = FollowJointTrajectory.Result
+_END_SPEED = float(np.finfo(np.float32).eps)
+_FEEDBACK_PERIOD_S = 0.05
+
+
+class TrajectoryServer:
+    """Keeps the active goal. Its owner moves the joints to `following` and calls `update`.
+
+    `state` gives the positions and speeds that a new goal starts from. `vet` raises an FTLError to
+    reject a goal, whose reason, as with the real controller, only the log can tell.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        controller: str,
+        names: tuple[str, ...],
+        defaults: Tolerances,
+        state: Callable[[], tuple[Array, Array]],
+        vet: Callable[[Following], None],
+    ) -> None:
+        self.following: Following | None = None
+        self._node, self._names, self._defaults = node, names, defaults
+        self._state, self._vet = state, vet
+        self._goal: Goal | None = None
+        self._accepted: dict[int, Following] = {}
+        self._feedback_s = 0.0
+        action = f"{controller}/follow_joint_trajectory"
+        self._server = GoalServer(node, FollowJointTrajectory, action, self._start, self._accepts)
+
+    @property
+    def idle(self) -> bool:
+        """Whether every result has been sent."""
+        return self._server.open_goals == 0
+
+    def take_cancel(self) -> bool:
+        """Ends the goal if that was asked for. The owner then holds."""
+        if self._goal is None or not self._goal.handle.is_cancel_requested:
+            return False
+        self._end(Result(), canceled=True)
+        return True
+
+    def update(self, time_s: float, positions: Array, velocities: Array) -> bool:
+        """Judges a measurement. True if that aborted the goal; the owner then holds."""
+        if self._goal is None or self.following is None:
+            return False
+        verdict = self.following.judge(time_s, positions, velocities)
+        if verdict is None:
+            if time_s - self._feedback_s >= _FEEDBACK_PERIOD_S:
+                self._feedback_s = time_s
+                self._goal.handle.publish_feedback(
+                    self._feedback(self.following.setpoint(time_s), positions)
+                )
+            return False
+        code = getattr(Result, verdict.code)
+        arrived = code == Result.SUCCESSFUL
+        self._end(Result(error_code=code, error_string=verdict.message), succeeded=arrived)
+        return not arrived
+
+    def abort(self, reason: str) -> None:
+        self._end(Result(error_code=Result.INVALID_GOAL, error_string=reason))
+
+    def _end(self, result: FollowJointTrajectory.Result, **how: bool) -> None:
+        if self._goal is not None:
+            self._goal.end(result, **how)
+        self._goal = self.following = None
+
+    def _accepts(self, request: FollowJointTrajectory.Goal) -> bool:
+        try:
+            following = self._read(request)
+            self._vet(following)
+        except FTLError as error:
+            self._node.get_logger().error(f"Rejected a goal: {error}")
+            return False
+        self._accepted[id(request)] = following
+        return True
+
+    def _start(self, goal: Goal) -> None:
+        self.abort("A new goal replaced this one.")
+        # By identity, not by order: rclpy never starts a goal whose client went away.
+        self._goal, self.following = goal, self._accepted.pop(id(goal.handle.request))
+
+    def _read(self, request: FollowJointTrajectory.Goal) -> Following:
+        points = self._points(request.trajectory)
+        time_s = now_s(self._node)
+        start_s = to_seconds(request.trajectory.header.stamp)
+        if start_s and start_s + points.times_s[-1] < time_s:
+            raise InvalidOptionError("The trajectory ends in the past. Check the clocks.")
+        start_s = start_s or time_s
+        with np.errstate(all="ignore"):  # the controller lets NaN in; `vet` may not
+            curve = interpolate(points, time_s - start_s, *self._state())
+        return Following(self._names, start_s, curve, self._tolerances(request))
+
+    def _points(self, message: JointTrajectory) -> Points:
+        check_names(message.joint_names, self._names)
+        times_s = point_times(message)
+        check_times(times_s)
+        columns = [message.joint_names.index(name) for name in self._names]
+        velocities, accelerations = (
+            point_field(message, field)[:, columns]
+            if any(getattr(point, field) for point in message.points)
+            else None
+            for field in ("velocities", "accelerations")
+        )
+        if velocities is not None and np.abs(velocities[-1]).max() > _END_SPEED:
+            raise InvalidOptionError("The last point is not at rest. Make its speeds exactly 0.")
+        return Points(
+            times_s, point_field(message, "positions")[:, columns], velocities, accelerations
+        )
+
+    def _tolerances(self, request: FollowJointTrajectory.Goal) -> Tolerances:
+        """0 keeps a default and -1 removes a check. Any other flaw brings all defaults back."""
+        path, goal, goal_time_s = self._defaults
+        path, goal = path.copy(), goal.copy()
+        for table, wishes in ((path, request.path_tolerance), (goal, request.goal_tolerance)):
+            for wish in wishes:
+                for row, value in enumerate((wish.position, wish.velocity)):
+                    if wish.name not in self._names or not (value >= 0 or value == -1):
+                        self._node.get_logger().error(f"Bad tolerance for '{wish.name}'.")
+                        return self._defaults
+                    if value:
+                        table[row, self._names.index(wish.name)] = value if value > 0 else np.inf
+        wished_s = to_seconds(request.goal_time_tolerance)
+        return Tolerances(path, goal, np.inf if wished_s < 0 else wished_s or goal_time_s)
+
+    def _feedback(self, desired: Array, actual: Array) -> FollowJointTrajectory.Feedback:
+        feedback = FollowJointTrajectory.Feedback(joint_names=self._names)
+        feedback.header.stamp = self._node.get_clock().now().to_msg()
+        feedback.desired.positions = doubles(desired)
+        feedback.actual.positions = doubles(actual)
+        feedback.error.positions = doubles(desired - actual)
+        return feedback

@@ -1,0 +1,1 @@
+"""A joint trajectory, with the rules that it must keep."""

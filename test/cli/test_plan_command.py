@@ -1,0 +1,167 @@
+"""`ftl plan`, its file and its picture."""
+
+import re
+import subprocess
+import sys
+from dataclasses import fields
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from ftl_planner_ros.api import Trajectory, load_plan, save_plan
+from ftl_planner_ros.errors import FileError, FTLError, LumenError
+from ftl_planner_ros.paths.transform_file import format_transform, read_transform
+from ftl_planner_ros.storage.archive import read_archive, write_archive
+
+from helpers.commands import ftl
+from helpers.planners import arc, bundled, moved, paths, random_pose
+
+
+@pytest.fixture
+def run(tmp_path):
+    def run(points, *options, header=""):
+        np.savetxt(tmp_path / "path.csv", points, delimiter=",", header=header, comments="")
+        output = ftl("plan", tmp_path / "path.csv", "-o", tmp_path / "plan.npz", *options)
+        return load_plan(tmp_path / "plan.npz"), output
+
+    return run
+
+
+def ends(plan):
+    return bundled("fr3_pcc").machine.tips(plan.trajectory.positions[[0, -1]])
+
+
+def assert_same(a, b):
+    for field in fields(a):
+        mine, theirs = getattr(a, field.name), getattr(b, field.name)
+        if isinstance(mine, Trajectory):
+            assert_same(mine, theirs)
+        else:
+            assert np.array_equal(mine, theirs), field.name
+
+
+def test_millimetres_in_reverse(run):
+    plan, _ = run(1000 * arc(8)[::-1], "--units", "mm", "--reverse", "--max-tip-speed", "0.01")
+    np.testing.assert_allclose(ends(plan), arc(8)[[0, -1]], atol=1e-7)
+    assert plan.trajectory.duration_s > 16
+
+
+def test_a_transform_from_a_file_or_from_six_numbers(run, tmp_path):
+    pose = random_pose(1)
+    np.savetxt(tmp_path / "registration.txt", pose, fmt="%.6f")
+    for source in (tmp_path / "registration.txt", format_transform(pose)):
+        plan, _ = run(moved(np.linalg.inv(pose), arc(8)), f"--transform={source}")
+        np.testing.assert_allclose(ends(plan), arc(8)[[0, -1]], atol=1e-5)
+
+
+@pytest.mark.parametrize("pitch", [0.3, np.pi / 2, -np.pi / 2])
+def test_six_numbers_hold_any_pose(pitch):
+    pose = read_transform(f"1,2,3,0.4,{pitch},-2")
+    np.testing.assert_allclose(read_transform(format_transform(pose)), pose, atol=1e-6)
+
+
+def test_a_long_path_anywhere_is_cut_and_placed_and_the_place_can_be_reused(run):
+    points = moved(random_pose(2), arc(250, 2.7))
+    plan, output = run(points, "--truncate", "--place")
+    assert "first 186.5 of 270.0 mm" in output or "first 186.6 of 270.0 mm" in output
+    again, _ = run(points, "--truncate", re.search(r"--transform=\S+", output)[0])
+    np.testing.assert_allclose(ends(again), ends(plan), atol=1e-5)
+
+
+def test_truncation_stops_where_the_arms_reach_does(run):
+    plan, output = run(np.linspace([1.05, 0, 0.4], [1.23, 0, 0.4], 19), "--truncate")
+    assert "Truncated" in output and 1.08 < ends(plan)[1, 0] < 1.23
+
+
+def test_a_files_lumen_is_checked_on_request_and_never_dropped_in_silence(run):
+    rows = np.column_stack([arc(8), [0.01] * 6 + [0.003, 0.01]])
+    assert "lumen was not checked" in run(rows, header="x,y,z,radius")[1]
+    with pytest.raises(LumenError, match="at waypoint 6"):
+        run(rows, "--lumen", "file", header="x,y,z,radius")
+    with pytest.raises(LumenError, match="at waypoint 6"):
+        run(rows[::-1], "--lumen", "file", "--reverse", header="x,y,z,radius")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--place", "--transform", "0,0,0,0,0,0"], "Give one"),
+        (["--transform", "1,2,3"], "six finite numbers"),
+        (["--transform", "1,2,3,0,0,nan"], "six finite numbers"),
+        (["--lumen", "wide"], "metres or 'file'"),
+        (["--lumen", "file"], "no radii"),
+        (["--transform", "2,0,0,0,0,0"], "cannot follow"),
+        (["--method", "best"], "Unknown method"),
+    ],
+)
+def test_a_refusal_leaves_the_old_plan_file(run, tmp_path, options, message):
+    (tmp_path / "plan.npz").write_text("old")
+    with pytest.raises(FTLError, match=message):
+        run(arc(8), *options)
+    assert (tmp_path / "plan.npz").read_text() == "old"
+
+
+def test_the_input_is_never_overwritten(run, tmp_path):
+    with pytest.raises(FTLError, match="overwrite an input"):
+        run(arc(8), "-o", tmp_path / "path.csv")
+
+
+def test_planning_imports_no_ros(tmp_path):
+    np.savetxt(tmp_path / "path.csv", arc(5))
+    code = (
+        "import sys; sys.modules.update(dict.fromkeys(['rclpy', 'rosidl_parser', 'std_msgs']));"
+        "from ftl_planner_ros.cli.ftl import main; main()"
+    )
+    arguments = ["plan", tmp_path / "path.csv", "-o", tmp_path / "plan.npz"]
+    subprocess.run([sys.executable, "-c", code, *arguments], check=True)
+    assert load_plan(tmp_path / "plan.npz").trajectory.duration_s > 8
+
+
+def test_a_plan_file_holds_all_of_the_plan(tmp_path):
+    planner = bundled("fr3_pcc")
+    with_arm = planner.plan(arc(4), start_state=planner.machine.arm.home)
+    for plan in (with_arm, bundled("paper").plan(paths(1)[0])):
+        save_plan(plan, tmp_path / "plan.npz")
+        assert_same(plan, load_plan(tmp_path / "plan.npz"))
+
+
+def test_a_damaged_plan_file_is_refused_or_unchanged(tmp_path):
+    plan, path = bundled("paper").plan(paths(1)[0][:2], steps=1), tmp_path / "plan.npz"
+    save_plan(plan, path)
+    whole, generator, refused = path.read_bytes(), np.random.default_rng(0), 0
+    for _ in range(300):
+        data = bytearray(whole)
+        data[generator.integers(len(data))] ^= 1 << generator.integers(8)
+        path.write_bytes(data)
+        try:
+            assert_same(plan, load_plan(path))
+        except FileError:
+            refused += 1
+    assert refused > 200
+
+
+def test_a_well_formed_file_with_a_wrong_array_is_refused(tmp_path):
+    save_plan(bundled("fr3_pcc").plan(arc(3)), path := tmp_path / "plan.npz")
+    header, arrays = read_archive(path, "plan", 1)
+    for name, array in arrays.items():
+        for spoilt in ({name: array[..., None]}, {name: array * np.nan}):
+            write_archive(path, "plan", 1, header, arrays | spoilt)
+            with pytest.raises(FileError, match="no valid plan"):
+                load_plan(path)
+
+
+@pytest.mark.parametrize("robot", ["fr3_pcc", "paper"])
+def test_the_picture_shows_the_path(run, tmp_path, robot):
+    run(arc(8), "--robot", robot)
+    ftl("show", tmp_path / "plan.npz")
+    pixels = np.asarray(Image.open(tmp_path / "plan.png"), dtype=int)
+    assert (np.abs(pixels - [0xE8, 0x59, 0x0C]).sum(axis=2) < 30).sum() > 300
+
+
+def test_the_animation_moves(run, tmp_path):
+    run(10 * arc(8), "--robot", "paper")
+    ftl("show", tmp_path / "plan.npz", "-o", tmp_path / "plan.gif")
+    assert Image.open(tmp_path / "plan.gif").n_frames == 36  # equal frames would have been merged
+    with pytest.raises(FTLError, match=r"\.png or \.gif"):
+        ftl("show", tmp_path / "plan.npz", "-o", tmp_path / "plan.jpg")

@@ -1,0 +1,136 @@
+"""How the executor knows that the robot is inserted, and which way leads out."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+from ftl_planner_ros.execution.errors import ExecutionError
+from ftl_planner_ros.execution.insertion import Insertion
+from ftl_planner_ros.trajectory.retiming import join
+
+from helpers.folders import FIXTURES
+from helpers.motions import HOME, MACHINE, REACH, insertion, line, shares
+from helpers.scripted import SETTINGS
+
+ASIDE = np.eye(16)[0] * 0.3
+
+
+@pytest.fixture
+def restart(tmp_path):
+    return lambda: Insertion(MACHINE, SETTINGS, tmp_path / "insertion.npz")
+
+
+def run(state, trajectory, stop_s=None):
+    """What the executor does around a motion that ends, or stops at `stop_s`."""
+    state.locate(trajectory.positions[0])
+    motion = state.begin(trajectory)
+    state.update(certain=False, place_s=motion.source_s[-1])
+    if stop_s is None:
+        state.finish()
+    else:
+        state.update(place_s=motion.source_at(stop_s))
+        state.locate(trajectory.sample(stop_s))
+    return state
+
+
+def assert_leads_straight_out(trajectory, from_share):
+    along = np.array([shares(positions)[0] for positions in trajectory.positions])
+    assert along[[0, -1]] == pytest.approx([from_share, 0], abs=0.005)
+    assert np.diff(along).max() < 0.005
+
+
+def test_depth_is_the_tips_travel_and_survives_a_restart(restart):
+    tips = MACHINE.tips(insertion().positions)
+    assert run(restart(), insertion()).inserted
+    travel_m = np.linalg.norm(np.diff(tips, axis=0), axis=1).sum()
+    assert restart().depth_m == pytest.approx(travel_m, rel=1e-3)
+    assert_leads_straight_out(restart().way_out(), 1)
+
+
+def test_a_reversed_trajectory_counts_as_a_retraction(restart, tmp_path):
+    assert not run(run(restart(), insertion()), insertion().reversed()).inserted
+    assert not list(tmp_path.iterdir())
+
+
+def test_backing_out_with_no_record_is_no_insertion(restart):
+    assert not run(restart(), insertion().reversed()).inserted
+
+
+def test_a_stopped_retraction_is_resumed_and_retracted_outwards(restart):
+    state = run(restart(), insertion())
+    run(state, state.way_out(), stop_s=1.0)
+    for state in (state, restart()):  # noqa: B020
+        assert_leads_straight_out(state.remainder().trajectory, 0.5)
+        assert_leads_straight_out(state.way_out(), 0.5)
+
+
+def test_the_way_out_leads_back_through_every_goal_but_no_detour(restart):
+    state = run(restart(), line(HOME, REACH / 2, 1.0))
+    detour = line(HOME + REACH / 2, ASIDE, 2.0)
+    run(run(state, detour), detour.reversed())
+    way_out = run(state, line(HOME + REACH / 2, REACH / 2, 1.0)).way_out()
+    assert_leads_straight_out(way_out, 1)
+    assert np.abs(way_out.positions[:, 0]).max() < 0.003
+
+
+def test_after_a_crash_it_is_inserted_until_it_is_seen_outside(restart):
+    state = run(restart(), insertion())
+    motion = state.begin(state.way_out())
+    state.update(certain=False, place_s=motion.source_s[-1])
+    state = restart()
+    state.locate(HOME + ASIDE)
+    assert state.inserted
+    state.locate(HOME)
+    assert not state.inserted
+
+
+def test_a_robot_moved_off_its_way_is_not_retracted_and_stays_inserted(restart):
+    state = run(restart(), insertion())
+    state.locate(HOME + REACH + ASIDE)
+    with pytest.raises(ExecutionError, match=r"fr3_joint1 is 0\.3 rad from the recorded way"):
+        state.way_out()
+    run(state, line(HOME + REACH + ASIDE, -REACH, 2.0))
+    with pytest.raises(ExecutionError, match="way in is unknown"):
+        restart().way_out()
+    assert state.inserted
+    state.reset()
+    assert not restart().inserted
+
+
+def test_a_damaged_record_counts_as_inserted(restart, tmp_path):
+    (tmp_path / "insertion.npz").write_bytes(b"PK cut short")
+    assert restart().inserted
+    with pytest.raises(ExecutionError, match="executor/reset"):
+        restart().way_out()
+
+
+def test_a_record_of_version_1_is_read(restart, tmp_path):
+    shutil.copy(FIXTURES / "insertion_v1.npz", tmp_path / "insertion.npz")
+    assert_leads_straight_out(restart().way_out(), 1)
+
+
+def test_a_tip_far_to_the_side_is_off_the_way_though_every_joint_is_near_it(restart):
+    state = run(restart(), insertion())
+    state.locate(HOME + REACH + ASIDE / 4)
+    with pytest.raises(ExecutionError, match=r"The tip is 5\d\.\d mm from the recorded way"):
+        state.way_out()
+
+
+def test_drawing_back_first_does_not_hide_an_insertion(restart):
+    state, elsewhere = restart(), 0.6 * REACH + ASIDE / 8
+    back_and_in = join(line(HOME + REACH, -REACH, 2.0), line(HOME, elsewhere, 2.0), MACHINE.limits)
+    state.begin(back_and_in)
+    tips = MACHINE.tips(np.array([HOME, HOME + elsewhere]))
+    depth_m = state.route.depth_m(back_and_in.duration_s)
+    assert depth_m == pytest.approx(np.linalg.norm(tips[1] - tips[0]), rel=0.02)
+    state.finish()
+    assert state.inserted
+
+
+def test_an_inserted_robot_does_not_jump_to_a_start_beside_it(restart):
+    end, beside = HOME + REACH, HOME + REACH + ASIDE / 30
+    assert not restart().jump_to(end, beside)
+    state = run(restart(), insertion())
+    assert "allowed: 2 mm" in state.jump_to(end, beside)
+    assert not state.jump_to(beside, end) and not state.jump_to(beside, beside)

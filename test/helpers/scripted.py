@@ -1,0 +1,86 @@
+"""A robot that follows perfectly, on a clock that the test turns."""
+
+import pytest
+
+from ftl_planner_ros.collision.scene import load_scene
+from ftl_planner_ros.errors import FTLError
+from ftl_planner_ros.execution.conductor import Conductor
+from ftl_planner_ros.execution.half import GoalStatus, State
+from ftl_planner_ros.execution.halves import Halves
+from ftl_planner_ros.execution.insertion import Insertion
+from ftl_planner_ros.execution.settings import ExecutionSettings
+from ftl_planner_ros.nodes.executor import PARAMETERS
+from ftl_planner_ros.pipeline.backend import BuiltInBackend
+from ftl_planner_ros.ros.parameters import settings_from
+
+from helpers.motions import HOME, MACHINE, insertion
+
+SETTINGS = settings_from(ExecutionSettings, {k: v.default for k, v in PARAMETERS.items()})
+BACKEND = BuiltInBackend(MACHINE, load_scene(None))
+
+
+class ScriptedHalf:
+    """Follows perfectly, on the scene's clock. `answers` holds a delay for each order in turn."""
+
+    def __init__(self, scene, name, joint_names, positions):
+        self.scene, self.name, self.joint_names, self.positions = (
+            scene,
+            name,
+            joint_names,
+            positions,
+        )
+        self.fault_code, self.status, self.detail = name.upper(), GoalStatus.SUCCEEDED, ""
+        self.answers, self.orders, self.offset_s, self.reports = [], [], 0.0, True
+        self.canceled, self.active, self.answer_s = False, None, 0.0
+
+    def state(self):
+        return State(self.scene.now_s, self.positions, self.offset_s)
+
+    def obstacle(self):
+        return ""
+
+    def send(self, order):
+        self.orders.append(order)
+        self.answer_s = self.scene.now_s + (self.answers.pop(0) if self.answers else 0)
+        self.status, self.canceled = GoalStatus.SENT, False
+
+    def cancel(self):
+        self.canceled = True
+
+    def tick(self):
+        if self.status == GoalStatus.SENT and self.scene.now_s >= self.answer_s:
+            self.status, self.active = GoalStatus.ACTIVE, self.orders[-1]
+        if self.canceled:
+            self.active = None
+            self.status = GoalStatus.CANCELED if self.status == GoalStatus.ACTIVE else self.status
+        if self.active:
+            time_s = self.scene.now_s - self.active.start_s
+            self.positions = self.active.trajectory.sample(time_s)
+            arrived = time_s > self.active.trajectory.duration_s
+            if arrived and self.reports and self.status == GoalStatus.ACTIVE:
+                self.status = GoalStatus.SUCCEEDED
+
+
+class Scene:
+    def __init__(self, folder):
+        self.now_s = 100.0
+        self.arm = ScriptedHalf(self, "arm", MACHINE.arm.joint_names, HOME[:7])
+        self.tendons = ScriptedHalf(self, "tendons", MACHINE.robot.tendons.names, HOME[7:])
+        self.halves = Halves(MACHINE, SETTINGS, (self.arm, self.tendons), lambda: self.now_s)
+        self.insertion = Insertion(MACHINE, SETTINGS, folder / "insertion.npz")
+
+    def run(self, cancel_at_s=1e9):
+        """The error that ends an insertion, or None."""
+        conductor = Conductor(self.halves, self.insertion, 1.0, BACKEND)
+        try:
+            for _ in conductor.run(insertion(3.0), approach=False):
+                self.now_s += 0.01
+                conductor.canceled = self.now_s > cancel_at_s
+                self.arm.tick()
+                self.tendons.tick()
+        except FTLError as error:
+            return error
+
+    @property
+    def unmoved(self):
+        return self.halves.measure()[0] == pytest.approx(HOME, abs=1e-12)

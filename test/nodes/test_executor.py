@@ -1,0 +1,134 @@
+"""`execute_ftl` between real processes: goals that run, goals that are refused, and cancelling."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from action_msgs.msg import GoalStatus
+from sensor_msgs.msg import JointState
+
+from ftl_planner_ros.nodes.client import Client, RequestError
+from ftl_planner_ros.ros.messages import trajectory_to_message
+
+from helpers.motions import HOME, MACHINE, REACH, insertion, line, shares
+from helpers.rig import Goal, Result
+
+ASIDE = np.eye(16)[0] * 0.1
+
+
+def changed(change, **fields):
+    message = trajectory_to_message(replace(insertion(), **fields))
+    change(message)
+    return message
+
+
+def with_value(field, value, point=7):
+    return changed(lambda message: getattr(message.points[point], field).__setitem__(3, value))
+
+
+def test_malformed_goals_are_refused_with_a_reason_and_nothing_moves(rig):
+    names, times_s = MACHINE.joint_names, insertion().times_s
+    bad = [
+        (None, {}, Result.INVALID_GOAL, "0 points"),
+        (insertion().select(names[:7]), {}, Result.INVALID_GOAL, "lacks ['tendon_1'"),
+        (replace(insertion(), joint_names=("x", *names[1:])), {}, Result.INVALID_GOAL, "['x']"),
+        (insertion().select([*names, names[2]]), {}, Result.INVALID_GOAL, "repeats"),
+        (changed(lambda m: m.points[5].positions.pop()), {}, Result.INVALID_GOAL, "Point 5 has 15"),
+        (with_value("positions", np.nan), {}, Result.INVALID_GOAL, "nan in the positions"),
+        (with_value("accelerations", np.inf), {}, Result.INVALID_GOAL, "fr3_joint4"),
+        (with_value("velocities", 0.01, -1), {}, Result.INVALID_GOAL, "at the end"),
+        (replace(insertion(), times_s=times_s[::-1]), {}, Result.INVALID_GOAL, "must increase"),
+        (replace(insertion(), times_s=times_s - 1), {}, Result.INVALID_GOAL, "from -1"),
+        (with_value("positions", 1e308), {}, Result.LIMIT_EXCEEDED, "range"),
+        (line(HOME, np.eye(16)[9] * 0.02, 9.0), {}, Result.LIMIT_EXCEEDED, "tendon_3"),
+        (insertion(0.2), {}, Result.LIMIT_EXCEEDED, "Slow the motion down"),
+        (insertion(), {"speed": 2.0}, Result.INVALID_GOAL, "speed is 2"),
+        (insertion(), {"command": 9}, Result.INVALID_GOAL, "Unknown command"),
+        (insertion(), {"command": Goal.RETRACT}, Result.INVALID_GOAL, "take neither"),
+        (line(HOME + ASIDE, REACH, 2.0), {}, Result.NOT_AT_START, "fr3_joint1 is 0.1 rad"),
+        (line(HOME + ASIDE * 0.18, REACH, 2.0), {}, Result.NOT_AT_START, "The tip is 11"),
+        (None, {"command": Goal.RESUME}, Result.NOTHING_TO_RESUME, "unfinished"),
+    ]
+    before = rig.positions()
+    for trajectory, fields, code, words in bad:
+        result = rig.do(trajectory, **fields)
+        assert (result.error_code, words in result.message) == (code, True), result.message
+    assert rig.positions() == pytest.approx(before, abs=1e-6)
+
+
+def test_names_in_any_order_feedback_and_retracting_by_a_reversed_trajectory(rig):
+    trajectory = insertion(1.2).select(MACHINE.joint_names[::-1])
+    result = rig.succeed(trajectory)
+    assert shares(rig.positions()) == pytest.approx([1, 1], abs=0.01)
+    assert result.insertion_depth == pytest.approx(0.0515, abs=0.001)
+    progress, depths = np.array([(f.progress, f.insertion_depth) for f in rig.feedback]).T
+    assert progress[0] < 0.1 and progress[-1] > 0.8 and min(np.diff(progress)) >= 0
+    assert depths[-1] > 0.045 and min(np.diff(depths)) >= 0
+    assert 0 < max(f.tracking_error for f in rig.feedback) < 0.01
+
+    refusal = rig.do(insertion(), approach=True)
+    assert refusal.error_code == Result.INSERTED and "Retract first" in refusal.message
+    assert rig.succeed(trajectory.reversed(), approach=True).insertion_depth == 0
+    rig.graph.wait_until(lambda: not rig.statuses[-1].inserted, 10)
+
+
+def test_an_approach_can_be_stopped_and_resumed(rig):
+    handle = rig.under_way(line(HOME + 2 * ASIDE, REACH / 4, 0.6), 0.05, approach=True)
+    assert rig.feedback[-1].phase == "approach"
+    handle.cancel_goal_async()
+    result = rig.result(handle)
+    assert (result.error_code, result.insertion_depth) == (Result.CANCELED, 0)
+    rig.succeed(command=Goal.RESUME)
+    assert rig.positions() == pytest.approx(HOME + 2 * ASIDE + REACH / 4, abs=1e-3)
+    assert rig.trigger("executor/reset").success
+    rig.succeed(line(HOME, 0 * REACH, 0.05), approach=True)
+
+
+def test_cancel_slows_both_halves_along_the_path_and_resume_finishes(rig):
+    setpoints = rig.graph.listen(JointState, "sim_arm/commands", 1000)
+    handle = rig.under_way(insertion(3.0), 0.2)
+    busy = rig.do(insertion())
+    assert busy.error_code == Result.BUSY and not rig.trigger("executor/reset").success
+    handle.cancel_goal_async()
+    assert rig.result(handle).error_code == Result.CANCELED
+    assert handle.answer.result().status == GoalStatus.STATUS_CANCELED
+    arm, tendons = shares(rig.positions())
+    assert 0.1 < arm < 0.95 and tendons == pytest.approx(arm, abs=0.01)
+    # An abrupt stop from 0.07 rad/s or more, within a cycle, would show as 7 rad/s².
+    times_s = np.array([m.header.stamp.sec + 1e-9 * m.header.stamp.nanosec for m in setpoints])
+    speeds = np.diff([m.position[1] for m in setpoints]) / np.diff(times_s)
+    accelerations = 2 * np.diff(speeds) / (times_s[2:] - times_s[:-2])
+    assert speeds.max() > 0.05 and np.abs(accelerations).max() < MACHINE.limits.acceleration[1]
+    rig.graph.node.destroy_subscription(list(rig.graph.node.subscriptions)[-1])
+
+    rig.succeed(command=Goal.RESUME)
+    assert shares(rig.positions()) == pytest.approx([1, 1], abs=0.01)
+    rig.succeed(insertion(1.0).reversed())
+
+
+def test_the_client_cancels_raises_and_retracts(rig):
+    with Client(rig.graph.namespace) as client:
+
+        def stop_early(feedback):
+            if feedback.progress > 0.1:
+                client.cancel()
+
+        with pytest.raises(RequestError) as stop:
+            client.execute(trajectory_to_message(insertion(1.0)), speed=0.4, on_feedback=stop_early)
+        assert (stop.value.code, stop.value.error_code) == ("CANCELED", Result.CANCELED)
+        assert client.status().inserted
+        assert client.retract().insertion_depth == 0
+
+
+def test_pulls_within_their_travel_that_bend_too_far_are_refused(rig):
+    pulls = MACHINE.robot.tendons.pulls(np.array([0.01, 0, 0, 0, 0, 0]))
+    result = rig.do(line(HOME, np.r_[np.zeros(7), pulls], 3.0))
+    assert result.error_code == Result.LIMIT_EXCEEDED and "segment 1 by 2.22 rad" in result.message
+
+
+def test_a_second_arm_in_the_namespace_stops_goals(rig):
+    second = rig.graph.node.create_publisher(JointState, "franka/joint_states", 1)
+    rig.graph.wait_until(lambda: "Two arms" in rig.statuses[-1].message, 30)
+    assert rig.do(insertion()).error_code == Result.NOT_READY
+    rig.graph.node.destroy_publisher(second)
+    rig.wait_until_ready()

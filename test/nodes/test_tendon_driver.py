@@ -1,0 +1,141 @@
+"""The two trajectory servers on their own: the simulated arm's rules, and the driver's services."""
+
+import signal
+import time
+
+import numpy as np
+import pytest
+from action_msgs.msg import GoalStatus
+from control_msgs.action import FollowJointTrajectory
+from control_msgs.msg import JointTolerance
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState
+
+from ftl_planner_ros.execution import half as halves
+from ftl_planner_ros.ros.messages import to_duration, to_time
+from ftl_planner_ros.ros.remote_half import RemoteHalf
+from ftl_planner_ros.ros.states import ARM_STATES
+
+from helpers.motions import HOME, MACHINE, REACH, insertion, line
+from helpers.rig import ARM, TENDONS, Goal, Result
+
+Codes = FollowJointTrajectory.Result
+
+
+def go_home(rig, half):
+    here = rig.positions()
+    assert rig.result(rig.order(half, line(here, HOME - here, 0.4))).error_code == 0
+
+
+def stamped(offset_s):
+    return lambda goal: setattr(goal.trajectory.header, "stamp", to_time(time.time() + offset_s))
+
+
+@pytest.mark.parametrize("half", [ARM, TENDONS])
+def test_what_the_real_controller_rejects_is_rejected(rig, half):
+    flaws = [
+        lambda goal: goal.trajectory.joint_names.pop(),
+        lambda goal: goal.trajectory.points.clear(),
+        lambda goal: goal.trajectory.points[-1].velocities.__setitem__(0, 4e-7),
+        lambda goal: goal.trajectory.points.append(goal.trajectory.points[-1]),
+        lambda goal: goal.trajectory.points[3].velocities.pop(),
+        lambda goal: goal.trajectory.points[3].positions.pop(),
+        stamped(-10),
+    ]
+    assert not any(rig.order(half, insertion(), flaw).accepted for flaw in flaws)
+
+
+def test_the_driver_also_rejects_what_would_harm_the_tendons(rig):
+    pull = np.r_[np.zeros(15), 1.0]
+    goals = [
+        (line(HOME, np.nan * pull, 1.0), stamped(0.5)),
+        (line(HOME, 0.02 * pull, 5.0), stamped(0.5)),
+        (line(HOME, 0.01 * pull, 0.3), stamped(0.5)),
+        (line(HOME, 0.01 * pull, 60.0), stamped(-30)),  # would jump into the middle
+    ]
+    assert not any(rig.order(TENDONS, *goal).accepted for goal in goals)
+
+
+def test_the_arm_cancels_replaces_and_leads_in_as_the_real_controller_does(rig):
+    replaced = rig.order(ARM, insertion(30.0))
+    # With a future stamp it does not wait in place, but heads for the first point.
+    leading = rig.order(ARM, line(HOME + REACH, 0, 1.0), stamped(3.0))
+    assert rig.result(replaced).error_code == Codes.INVALID_GOAL
+    rig.graph.wait_until(lambda: rig.measure(ARM)[1] > HOME[1] + 0.005, 10)
+    leading.cancel_goal_async()
+    assert rig.result(leading).error_code == Codes.SUCCESSFUL
+    assert leading.answer.result().status == GoalStatus.STATUS_CANCELED
+    go_home(rig, ARM)
+
+
+@pytest.mark.parametrize(
+    ("field", "name", "code"),
+    [
+        ("path_tolerance", "fr3_joint2", Codes.PATH_TOLERANCE_VIOLATED),
+        ("goal_tolerance", "fr3_joint2", Codes.GOAL_TOLERANCE_VIOLATED),
+        ("path_tolerance", "misspelt", Codes.SUCCESSFUL),  # back to the defaults, which check none
+    ],
+)
+def test_the_arms_tolerances(rig, field, name, code):
+    def tolerate(goal):
+        getattr(goal, field).append(JointTolerance(name=name, position=0.01))
+        goal.goal_time_tolerance = to_duration(0.1)
+
+    rig.fail("sim_arm", "jam", 1)
+    assert rig.result(rig.order(ARM, line(HOME, REACH / 4, 0.4), tolerate)).error_code == code
+    rig.fail("sim_arm", "none")
+    go_home(rig, ARM)
+
+
+def test_a_goal_that_a_hung_half_accepts_after_the_cancel_does_not_run(rig):
+    names, process = MACHINE.arm.joint_names, rig.graph.processes.processes["sim_arm"]
+    arm = RemoteHalf(rig.graph.node, "arm", "", names, "fr3_arm_controller", ARM_STATES)
+    rig.graph.wait_until(lambda: not arm.obstacle(), 30)
+    process.send_signal(signal.SIGSTOP)
+    try:
+        arm.send(halves.Order(insertion().select(names), time.time() + 20, *np.ones((2, 7)), 1.0))
+        arm.cancel()
+        rig.graph.spin_for(0.1)
+        assert arm.status == halves.GoalStatus.SENT
+    finally:
+        process.send_signal(signal.SIGCONT)
+    rig.graph.wait_until(lambda: arm.status == halves.GoalStatus.CANCELED, 15)
+
+
+def test_diagnostics(rig):
+    assert float(rig.driver_values()["loop_rate_hz"]) > 0
+    rig.graph.wait_until(lambda: len(rig.diagnostics[-1].status) == 10, 10)
+    servo = {item.key: item.value for item in rig.diagnostics[-1].status[9].values}
+    assert servo == {"load": "0.0", "temperature_c": "35", "voltage_v": "11.1", "errors": "none"}
+
+
+def test_release_and_deactivation_stop_a_motion_and_are_undone(rig):
+    def change_state(transition):
+        request = ChangeState.Request(transition=Transition(id=transition))
+        assert rig.graph.call(ChangeState, "tendon_driver/change_state", request).success
+
+    handle = rig.under_way(insertion(3.0), 0.1)
+    assert "moving" in rig.trigger("tendon_driver/zero").message
+    rig.driver("release")
+    assert rig.result(handle).error_code == Result.TENDON_FAULT
+    rig.driver("hold")
+    handle = rig.under_way(command=Goal.RESUME, progress=0)
+    change_state(Transition.TRANSITION_DEACTIVATE)
+    assert "deactivated" in rig.result(handle).message
+    assert "not active" in rig.trigger("tendon_driver/hold").message
+    for name in ("CLEANUP", "CONFIGURE", "ACTIVATE"):
+        change_state(getattr(Transition, f"TRANSITION_{name}"))
+    rig.retract()
+
+
+def test_taking_up_slack_zeroes_and_ctrl_c_stops_both_halves(rig):
+    rig.driver("take_up_slack")
+    assert rig.measure(TENDONS) == pytest.approx(np.zeros(9), abs=5e-5)
+    rig.driver_values()
+    rig.graph.wait_until(lambda: len(rig.diagnostics[-1].status) == 10, 10)
+    assert all(float(servo.values[0].value) >= 0.039 for servo in rig.diagnostics[-1].status[1:])
+
+    handle = rig.under_way(insertion(3.0), 0.1)
+    result = rig.interrupt("tendon_driver", handle)
+    assert result.error_code == Result.TENDON_FAULT and "told to exit" in result.message
+    assert rig.measure(ARM)[1] < HOME[1] + 0.9 * REACH[1]
