@@ -12,10 +12,10 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from ftl_planner_ros.arm.model import Arm
 from ftl_planner_ros.bringup.loopback import loopback_environment
-from ftl_planner_ros.bringup.processes import checked_namespace
 from ftl_planner_ros.bringup.system import NodeSpec
 from ftl_planner_ros.common import share_path
 from ftl_planner_ros.robot.config import DEFAULT_ROBOT, FRAME_WITHOUT_ARM, load_config
+from ftl_planner_ros.ros.names import checked_namespace
 
 _SWITCH = ["true", "false"]
 

@@ -3,7 +3,6 @@
 import ctypes
 import importlib
 import os
-import re
 import signal
 import subprocess
 import sys
@@ -16,23 +15,14 @@ from typing import IO, TYPE_CHECKING, Self
 
 import yaml
 
-from ftl_planner_ros.errors import InvalidOptionError, NotReadyError
+from ftl_planner_ros.errors import NotReadyError
+from ftl_planner_ros.ros.names import checked_namespace
 
 if TYPE_CHECKING:
     from ftl_planner_ros.bringup.system import NodeSpec
 
 _PR_SET_PDEATHSIG = 1
 _PATIENCE_S = 7.0
-
-
-def checked_namespace(namespace: str) -> str:
-    """In its absolute form."""
-    if not re.fullmatch(r"/?([A-Za-z_]\w*(/[A-Za-z_]\w*)*)?", namespace, re.ASCII):
-        raise InvalidOptionError(
-            f"'{namespace}' is no ROS namespace. Use letters, digits and underscores, "
-            "such as 'left' or 'lab/left'."
-        )
-    return "/" + namespace.lstrip("/")
 
 
 class NodeProcesses:

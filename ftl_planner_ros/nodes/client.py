@@ -16,11 +16,11 @@ from rclpy.signals import SignalHandlerOptions
 from trajectory_msgs.msg import JointTrajectory
 
 from ftl_planner_ros.action import ExecuteFTL
-from ftl_planner_ros.bringup.processes import checked_namespace
 from ftl_planner_ros.common import as_floats
 from ftl_planner_ros.errors import FTLError, InvalidOptionError, NotReadyError, suggest
 from ftl_planner_ros.msg import ExecutorStatus
 from ftl_planner_ros.ros.messages import LATCHED, doubles, points_to_messages
+from ftl_planner_ros.ros.names import checked_namespace
 from ftl_planner_ros.srv import PlanFTL
 
 __all__ = ["Client", "RequestError"]
