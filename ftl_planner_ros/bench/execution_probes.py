@@ -14,9 +14,9 @@ from ftl_planner_ros.bench.tip_error import Recording, recording
 from ftl_planner_ros.bringup.simulation import spin_for
 from ftl_planner_ros.errors import NotReadyError
 from ftl_planner_ros.nodes.client import Client, RequestError
-from ftl_planner_ros.pipeline.approach import straight_line
 from ftl_planner_ros.ros.messages import trajectory_to_message
 from ftl_planner_ros.srv import SimulateFault
+from ftl_planner_ros.trajectory.lines import straight_line
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 # The simulator, its fault, and the fault's amount.

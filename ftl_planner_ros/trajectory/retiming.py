@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ftl_planner_ros.common import Array
-from ftl_planner_ros.pipeline.approach import rest_to_rest_s
 from ftl_planner_ros.trajectory.limits import JointLimits
+from ftl_planner_ros.trajectory.lines import rest_to_rest_s
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 _RAMPS_S = (0.3, 0.5, 0.8, 1.3, 2.0)  # the first that keeps the limits is taken

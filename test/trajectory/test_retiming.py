@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ftl_planner_ros.errors import TimingError
-from ftl_planner_ros.pipeline.approach import straight_line
+from ftl_planner_ros.trajectory.lines import straight_line
 from ftl_planner_ros.trajectory.retiming import since, slowed, tail, thinned, until
 
 from helpers.motions import HOME, MACHINE, REACH, insertion, line, winding

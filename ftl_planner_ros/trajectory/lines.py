@@ -1,0 +1,44 @@
+"""Straight lines in joint space, from rest to rest."""
+
+import numpy as np
+
+from ftl_planner_ros.common import Array
+from ftl_planner_ros.trajectory.limits import JointLimits
+from ftl_planner_ros.trajectory.trajectory import Trajectory
+
+_INTERVALS = 40
+_MIN_DURATION_S = 0.5
+
+
+def straight_line(start: Array, goal: Array, limits: JointLimits) -> Trajectory:
+    """From rest to rest within `limits`, or a TimingError. Collisions are not checked."""
+    duration_s = max(
+        _MIN_DURATION_S,
+        rest_to_rest_s(goal - start, limits.speed * limits.speed_share, limits.acceleration),
+    )
+    rest = np.zeros((2, len(start)))
+    ends = Trajectory(limits.names, np.array([0, duration_s]), np.array([start, goal]), rest, rest)
+    times_s = ends.subdivided_times(_INTERVALS)
+    positions, velocities, accelerations = (ends.sample(times_s, order) for order in range(3))
+    positions[-1], velocities[-1], accelerations[-1] = goal, 0, 0
+    line = Trajectory(limits.names, times_s, positions, velocities, accelerations)
+    # Near the end of a joint's range the arm allows less, and beyond it nothing.
+    line = line.stretched(float(np.clip(1.001 * limits.stretch_needed(line), 1, 10)))
+    limits.check(line)
+    return line
+
+
+def rest_to_rest_s(gap: Array, speed: Array, acceleration: Array) -> float:
+    """A quintic over d in a time T peaks at a speed of 15 d / 8 T, and at 5.78 d / T²."""
+    gap = np.abs(gap)
+    return float(max((15 / 8 * gap / speed).max(), np.sqrt(5.78 * gap / acceleration).max()))
+
+
+def chained(lines: list[Trajectory]) -> Trajectory:
+    """Each starts, at rest, where the one before ends."""
+    times_s = np.cumsum(np.concatenate([[0], *(np.diff(line.times_s) for line in lines)]))
+    parts = (
+        np.vstack([getattr(lines[0], name)[:1], *(getattr(line, name)[1:] for line in lines)])
+        for name in ("positions", "velocities", "accelerations")
+    )
+    return Trajectory(lines[0].joint_names, times_s, *parts)
