@@ -12,7 +12,7 @@ from ftl_planner_ros.action import ExecuteFTL
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.collision.scene import load_scene
 from ftl_planner_ros.errors import FTLError, InvalidOptionError
-from ftl_planner_ros.execution.checks import check_point_count, checked_speed
+from ftl_planner_ros.execution.checks import checked_speed
 from ftl_planner_ros.execution.conductor import Conductor
 from ftl_planner_ros.execution.errors import ExecutionError
 from ftl_planner_ros.execution.halves import Halves
@@ -28,6 +28,7 @@ from ftl_planner_ros.ros.parameters import ROBOT, SCENE, STATE_DIR, Parameter
 from ftl_planner_ros.ros.remote_half import RemoteHalf
 from ftl_planner_ros.ros.runtime import run
 from ftl_planner_ros.ros.states import ARM_STATES, TENDON_STATES
+from ftl_planner_ros.trajectory.form import check_point_count
 
 
 def _tunable(default: float, description: str, low: float, high: float) -> Parameter:

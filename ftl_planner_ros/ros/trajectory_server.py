@@ -9,10 +9,10 @@ from trajectory_msgs.msg import JointTrajectory
 
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import FTLError, InvalidOptionError
-from ftl_planner_ros.execution.checks import check_names, check_times
 from ftl_planner_ros.ros.goals import Goal, GoalServer
 from ftl_planner_ros.ros.messages import doubles, now_s, point_field, point_times, to_seconds
 from ftl_planner_ros.trajectory.following import Following, Points, Tolerances, interpolate
+from ftl_planner_ros.trajectory.form import check_names, check_times
 
 Result = FollowJointTrajectory.Result
 _END_SPEED = float(np.finfo(np.float32).eps)
