@@ -13,12 +13,12 @@ from scipy.spatial.transform import Rotation
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.paths.path import TipPath
 from ftl_planner_ros.paths.polyline import arc_lengths
+from ftl_planner_ros.planning.rotation_chart import exponential
 from ftl_planner_ros.planning.sampling.keyframes import (
     KeyframeMotion,
     keyframe_depths,
     straight_insertion,
 )
-from ftl_planner_ros.planning.smooth.cost import exponential
 from ftl_planner_ros.robot.robot import Robot
 
 _ROUNDED = 1e-4  # distances are sqrt(d² + this²), in robot lengths, to have a gradient at zero
