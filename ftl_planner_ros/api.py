@@ -20,11 +20,12 @@ from ftl_planner_ros.library.shape_library import ShapeLibrary
 from ftl_planner_ros.paths.path import check_waypoints, make_path
 from ftl_planner_ros.paths.readers.read import Centreline, read_centreline, read_path
 from ftl_planner_ros.pipeline.backend import Backend, BuiltInBackend
+from ftl_planner_ros.pipeline.frames import resolve_frame
 from ftl_planner_ros.pipeline.plan import Plan
 from ftl_planner_ros.pipeline.plan_file import load_plan, save_plan
 from ftl_planner_ros.pipeline.postures import nearest_roll
-from ftl_planner_ros.pipeline.request import resolve_frame, resolve_start
 from ftl_planner_ros.pipeline.solver import solve
+from ftl_planner_ros.pipeline.start_state import resolve_start
 from ftl_planner_ros.pipeline.timing import TIP_TOLERANCE_M
 from ftl_planner_ros.planning.clearance import Clearance
 from ftl_planner_ros.planning.methods import Methods

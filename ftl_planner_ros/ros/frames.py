@@ -7,7 +7,7 @@ from std_msgs.msg import Header
 
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import UnknownFrameError
-from ftl_planner_ros.pipeline.request import resolve_frame
+from ftl_planner_ros.pipeline.frames import resolve_frame
 from ftl_planner_ros.robot.config import RobotConfig
 from ftl_planner_ros.ros.messages import now_s, poses_from_messages, to_seconds
 

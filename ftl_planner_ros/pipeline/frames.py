@@ -1,11 +1,8 @@
-"""The waypoints' frame and the start state of a request, turned into arrays."""
-
-from collections.abc import Mapping
+"""The waypoints' frame, as a transform into the arm's base."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.common import Array, as_floats
 from ftl_planner_ros.errors import InvalidOptionError, UnknownFrameError, suggest
 from ftl_planner_ros.robot.config import RobotConfig
@@ -42,28 +39,3 @@ def rigid_transform(matrix: ArrayLike) -> Array:
         )
     pose[:3, :3] = left @ right
     return pose
-
-
-def resolve_start(machine: Machine, state: Mapping[str, float] | ArrayLike) -> Array:
-    """Every joint's position, from names or from an array. Tendons that are left out are at 0."""
-    names, count = machine.joint_names, len(machine.arm.joint_names)
-    if isinstance(state, Mapping):
-        if missing := [name for name in names[:count] if name not in state]:
-            raise InvalidOptionError(
-                f"start_state lacks {', '.join(missing)}. Give every arm joint."
-            )
-        state = [state.get(name, 0.0) for name in names]
-    given = as_floats(state, "start_state")
-    if given.shape not in ((count,), (len(names),)):
-        raise InvalidOptionError(
-            f"start_state has shape {given.shape}; give {count} arm joints, or all {len(names)}."
-        )
-    start, limits = np.pad(given, (0, len(names) - len(given))), machine.limits
-    inside = (start >= limits.lower) & (start <= limits.upper)
-    if not inside.all():
-        joint = int(np.argmin(inside))
-        raise InvalidOptionError(
-            f"start_state has {names[joint]} at {start[joint]:.4g}, outside its range of "
-            f"{limits.lower[joint]:.4g} to {limits.upper[joint]:.4g}. Give radians and metres."
-        )
-    return start
