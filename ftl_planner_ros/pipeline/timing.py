@@ -26,7 +26,8 @@ _HEADROOM = 1.005  # on time; it absorbs the rounding of times to nanoseconds, a
 _WORTH_RETIMING = 1.15
 _CORNER_SHARE = 0.5
 _ROUNDS = 6
-_CHECKS_PER_INTERVAL = 3
+_CHECKS_PER_INTERVAL, _CHECKS_WHERE_WEAVING = 3, 12
+_WEAVING_SHARE = 0.01  # of the tip's step between two checks
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,10 +162,23 @@ def _check_tip(machine: Machine, path: TipPath, trajectory: Trajectory, law: BSp
             value=float(errors_m.max()),
             limit=TIP_TOLERANCE_M,
         )
-    speeds = np.linalg.norm(np.diff(tips, axis=0), axis=1) / np.diff(times_s)
-    # These are means over short times, and a peak can hide between two, most of all at a kink.
-    peaks = 1.02 * speeds + np.abs(np.gradient(speeds))
-    return peaks.reshape(-1, _CHECKS_PER_INTERVAL).max(axis=1)
+    peaks = _top_speeds(tips, times_s).reshape(-1, _CHECKS_PER_INTERVAL).max(axis=1)
+    # Where the curve weaves about the path, as at a kink, so few samples can miss a whole peak.
+    steps_m = np.linalg.norm(np.diff(tips, axis=0), axis=1)
+    weaving = np.maximum(errors_m[1:], errors_m[:-1]) > _WEAVING_SHARE * steps_m
+    rows = np.flatnonzero(weaving.reshape(-1, _CHECKS_PER_INTERVAL).any(axis=1))
+    if rows.size:
+        ends_s = trajectory.times_s[rows], trajectory.times_s[rows + 1]
+        fine_s = np.linspace(*ends_s, _CHECKS_WHERE_WEAVING + 1, axis=1)
+        fine = machine.tips(trajectory.sample(fine_s.ravel())).reshape(*fine_s.shape, 3)
+        peaks[rows] = np.maximum(peaks[rows], _top_speeds(fine, fine_s).max(axis=1))
+    return peaks
+
+
+def _top_speeds(tips: Array, times_s: Array) -> Array:
+    """From means between the samples along the last axis of `times_s`, with a margin for a peak."""
+    speeds = np.linalg.norm(np.diff(tips, axis=-2), axis=-1) / np.diff(times_s)
+    return 1.02 * speeds + np.abs(np.gradient(speeds, axis=-1))
 
 
 def _check_duration(duration_s: float) -> None:

@@ -57,6 +57,12 @@ def test_every_method_gives_a_valid_trajectory(robot, method):
     assert_valid(bundled(robot), bundled(robot).plan(arc(6), method), arc(6))
 
 
+@pytest.mark.parametrize("seed", [1, 6, 10])
+def test_a_motion_that_weaves_about_its_path_keeps_the_margin_on_the_tips_speed(seed):
+    planner, path = bundled("fr3_prb"), arc(6) + np.random.default_rng(seed).normal(0, 1e-6, (6, 3))
+    assert_valid(planner, planner.plan(path, "optimize"), path, tip_speed=0.985 * 0.02)
+
+
 @pytest.mark.parametrize(
     "offsets_mm",
     [
