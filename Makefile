@@ -7,13 +7,19 @@ BUILD_INPUTS := pyproject.toml setup.py CMakeLists.txt package.xml \
 unexport PYTHONPATH AMENT_PREFIX_PATH CMAKE_PREFIX_PATH COLCON_PREFIX_PATH LD_LIBRARY_PATH
 unexport RMW_IMPLEMENTATION _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: demo test lint setup
+.PHONY: demo test check lint reference setup
 
 demo: setup
 	$(BIN)/ftl demo
 
 test: lint
 	$(BIN)/pytest
+
+check: lint
+	$(BIN)/pytest -m "not processes"
+
+reference: setup
+	cd test && ../$(BIN)/python -m helpers.reference
 
 lint: setup
 	$(BIN)/ruff check .

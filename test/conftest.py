@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from ftl_planner_ros.bringup.loopback import confine_to_loopback
+from ftl_planner_ros.bringup.processes import NodeProcesses
 
 pytest.register_assert_rewrite("helpers")
 
@@ -34,6 +35,25 @@ def pytest_configure(config):
     config.add_cleanup(folder.cleanup)
     for name in ("XDG_CACHE_HOME", "XDG_STATE_HOME", "ROS_LOG_DIR"):
         os.environ[name] = str(Path(folder.name, name.lower()))
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "rig" in item.fixturenames:
+            item.add_marker("processes")
+
+
+def _start_no_node(_processes, nodes):
+    assert not nodes, "Mark this test 'processes'."
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """Keeps `make check` quick: only a test that is marked may start nodes."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not item.get_closest_marker("processes"):
+            patch.setattr(NodeProcesses, "start", _start_no_node)
+        return (yield)
 
 
 @pytest.fixture(scope="module")

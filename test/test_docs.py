@@ -96,3 +96,10 @@ def test_every_key_of_the_robot_file_is_described():
         nested = isinstance(section, type) and issubclass(section, BaseModel)
         for key in [f"{name}.{inner}" for inner in section.model_fields] if nested else [name]:
             assert f"`{key}`" in text
+
+
+def test_the_files_that_the_architecture_names_exist():
+    named = re.findall(r"`([\w/]+/\w+\.\w+)`", (ROOT / "docs" / "architecture.md").read_text())
+    assert len(named) > 10
+    for name in named:
+        assert (ROOT / name).exists() or (ROOT / "ftl_planner_ros" / name).exists(), name

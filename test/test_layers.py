@@ -2,30 +2,35 @@
 
 import ast
 import re
-from pathlib import Path
 
 import pytest
 
-PACKAGE = Path(__file__).parents[1] / "ftl_planner_ros"
+from helpers.folders import ROOT
+
+PACKAGE = ROOT / "ftl_planner_ros"
 # A folder or module may import only itself and those in earlier rows.
 ROWS = [
     ["errors"],
     ["common"],
-    ["formats"],
-    ["path_files", "robot"],
-    ["library"],
-    ["planning"],
+    ["storage"],
+    ["trajectory"],
+    ["robot"],
+    ["paths"],
+    ["library", "calibration"],
     ["arm"],
-    ["files"],
-    ["api", "execution"],
-    ["servos", "calibration"],
-    ["plots"],
+    ["servos"],
+    ["planning"],
+    ["collision"],
+    ["pipeline"],
+    ["api", "execution", "plots"],
     ["msg", "srv", "action"],
-    ["nodes"],
-    ["sim"],
+    ["ros"],
+    ["nodes", "sim"],
+    ["bringup"],
     ["bench"],
     ["cli"],
 ]
+MOST_MODULES = 16
 RANK = {name: rank for rank, row in enumerate(ROWS) for name in row}
 ROS = re.compile(r"rclpy|launch|launch_ros|moveit|tf2_\w+|\w+_(msgs|srvs|interfaces)")
 
@@ -45,5 +50,20 @@ def test_a_layer_imports_only_from_earlier_ones(layer):
         for name in imports(file):
             if name[0] == PACKAGE.name and name[1] != layer:
                 assert RANK[name[1]] < RANK[layer], f"{file.name} imports {'.'.join(name)}"
-            elif RANK[layer] < RANK["nodes"]:
+            elif RANK[layer] < RANK["ros"]:
                 assert not ROS.fullmatch(name[0]), f"{file.name} imports ROS: {name[0]}"
+
+
+def test_the_papers_method_does_not_lean_on_ours():
+    for file in PACKAGE.glob("planning/sampling/*.py"):
+        assert not any(name[1:3] == ["planning", "smooth"] for name in imports(file)), file.name
+
+
+@pytest.mark.parametrize(
+    "folder", sorted({str(f.parent.relative_to(PACKAGE)) for f in PACKAGE.glob("*/**/*.py")})
+)
+def test_a_folder_is_small_and_states_its_one_job(folder):
+    job = ast.get_docstring(ast.parse((PACKAGE / folder / "__init__.py").read_text()))
+    assert "\n" not in job and not re.search(r"\band\b", job)
+    assert len(list((PACKAGE / folder).glob("[a-z]*.py"))) <= MOST_MODULES
+    assert f"`{folder}/`" in (ROOT / "docs" / "architecture.md").read_text()

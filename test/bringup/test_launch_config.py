@@ -36,6 +36,7 @@ def test_bad_choices_are_refused_before_anything_starts():
         NodeProcesses("left -p robot:=paper")
 
 
+@pytest.mark.processes
 def test_text_stays_text_and_a_bad_value_ends_the_node_with_advice(tmp_path):
     port = str(tmp_path / "[1, 2]: 'é' #$(x)")
     with running(NodeSpec("sim.sim_servos", {"port": port})) as graph:

@@ -12,6 +12,8 @@ from ftl_planner_ros.bringup.processes import NodeProcesses
 from ftl_planner_ros.bringup.system import simulation_nodes
 from ftl_planner_ros.common import share_path
 
+pytestmark = pytest.mark.processes
+
 # Without shared memory, or the two would not need their link.
 OPEN_NETWORK = (
     *("env", "-u", "FASTRTPS_DEFAULT_PROFILES_FILE"),

@@ -107,6 +107,7 @@ def test_the_input_is_never_overwritten(run, tmp_path):
         run(arc(8), "-o", tmp_path / "path.csv")
 
 
+@pytest.mark.processes
 def test_planning_imports_no_ros(tmp_path):
     np.savetxt(tmp_path / "path.csv", arc(5))
     code = (

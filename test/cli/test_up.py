@@ -21,6 +21,8 @@ from ftl_planner_ros.nodes.client import Client
 from helpers.folders import HELPERS
 from helpers.ros_harness import PATIENCE_S
 
+pytestmark = pytest.mark.processes
+
 FTL = [sys.executable, "-c", "from ftl_planner_ros.cli.ftl import main; main()"]
 NAMESPACE = "lab/left"
 

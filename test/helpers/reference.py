@@ -1,9 +1,9 @@
 """Writes the tables of docs/ros.md from the code. Run it after changing a parameter or a code."""
 
 import re
-from importlib import import_module
 
 from helpers.folders import ROOT
+from helpers.surface import parameter_tables
 
 PAGE = ROOT / "docs" / "ros.md"
 MARK = "<!-- Written by `make reference` from here on. -->\n"
@@ -19,9 +19,8 @@ def codes(file):
         yield f"| {value} | `{name}` | {meaning} |"
 
 
-def parameters(file):
-    table = import_module(f"ftl_planner_ros.{file.parent.name}.{file.stem}").PARAMETERS
-    yield f"\n### `{file.stem}`\n"
+def parameters(node, table):
+    yield f"\n### `{node}`\n"
     yield from ("| Parameter | Default | Range | Meaning |", "|---|---|---|---|")
     for name, item in table.items():
         span = "{} to {}".format(*item.range) if item.range else ""
@@ -32,9 +31,8 @@ def parameters(file):
 def page():
     lines = [*codes(ROOT / "srv" / "PlanFTL.srv"), *codes(ROOT / "action" / "ExecuteFTL.action")]
     lines += ["\n## Parameters\n", "Those marked \\* can be changed while the node runs."]
-    for file in sorted((ROOT / "ftl_planner_ros").glob("*/*.py")):
-        if re.search(r"(?m)^PARAMETERS = ", file.read_text()):
-            lines += parameters(file)
+    for node, table in parameter_tables():
+        lines += parameters(node, table)
     return PAGE.read_text().partition(MARK)[0] + MARK + "\n".join(lines) + "\n"
 
 

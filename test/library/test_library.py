@@ -53,6 +53,7 @@ def test_the_default_threshold_gives_about_one_and_a_half_root_n_clusters(size):
     assert len(library.centres) == pytest.approx(1.5 * np.sqrt(size), rel=0.1, abs=1)
 
 
+@pytest.mark.processes
 def test_progress_is_reported_and_workers_change_nothing():
     settings, reports = LibraryConfig(size=600), []
     parallel = build_library(PAPER, settings, jobs=2, progress=lambda *done: reports.append(done))

@@ -23,6 +23,8 @@ from ftl_planner_ros.srv import DescribeLibrary, GetShapes, ListLibraries, PlanF
 from helpers.planners import arc, bundled, changed, small_library
 from helpers.ros_harness import running
 
+pytestmark = pytest.mark.processes
+
 PATH = arc(8)
 Codes = PlanFTL.Response
 ROBOT_FILE = """\

@@ -17,6 +17,8 @@ from ftl_planner_ros.ros.states import ARM_STATES, TENDON_STATES
 from helpers.motions import HOME, MACHINE, REACH
 from helpers.ros_harness import running
 
+pytestmark = pytest.mark.processes
+
 
 def planned(steps):
     positions = np.linspace(HOME, HOME + REACH, steps)

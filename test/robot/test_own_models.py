@@ -35,6 +35,7 @@ def test_the_example_plans_with_every_method(method):
     assert plan.mean_deviation_m < (5e-4 if method == "smooth" else 3e-3)
 
 
+@pytest.mark.processes
 def test_the_example_runs_on_simulated_hardware(tmp_path):
     with (
         running(*simulation_nodes(ROBOT, "", tmp_path)) as graph,
@@ -88,6 +89,7 @@ def test_a_faulty_model_is_reported(points, message):
         small_library(robot, 10)
 
 
+@pytest.mark.processes
 def test_a_dask_cluster_builds_the_same_library(tmp_path):
     out = tmp_path / "library.npz"
     with LocalCluster(1, host="127.0.0.1", dashboard_address=None, threads_per_worker=2) as cluster:

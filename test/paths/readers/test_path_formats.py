@@ -288,6 +288,7 @@ def test_what_is_no_file_is_refused_without_waiting(tmp_path):
             read_path(tmp_path / name)
 
 
+@pytest.mark.processes
 def test_reading_paths_imports_nothing_heavy():
     code = "import sys, ftl_planner_ros.paths.readers.read; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
