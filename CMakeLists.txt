@@ -15,7 +15,7 @@ file(GLOB interfaces CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}"
 rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES ${message_packages})
 include(resource/repair_wheel_targets.cmake)
 
-# PyPI has no control_msgs, so without an installed one we build the three types that we use.
+# PyPI has no control_msgs, so without an installed one we build the types that we use.
 find_package(control_msgs QUIET)
 if(NOT control_msgs_FOUND)
   include(ExternalProject)
@@ -42,7 +42,7 @@ install(DIRECTORY config examples launch DESTINATION share/${PROJECT_NAME}
 
 # What `ros2 run` finds. Each is the main() of the module of the same name.
 foreach(module nodes.planner nodes.shape_library nodes.executor nodes.tendon_driver nodes.visualizer
-    sim.sim_arm sim.sim_servos cli.ftl)
+    nodes.franka_setup sim.sim_arm sim.sim_servos cli.ftl)
   string(REGEX REPLACE ".*\\." "" name ${module})
   configure_file(resource/executable.py.in bin/${name} @ONLY FILE_PERMISSIONS
     OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)

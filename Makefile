@@ -6,6 +6,8 @@ BUILD_INPUTS := pyproject.toml setup.py CMakeLists.txt package.xml \
 # .venv has a ROS of its own, which a sourced one must not get mixed into.
 unexport PYTHONPATH AMENT_PREFIX_PATH CMAKE_PREFIX_PATH COLCON_PREFIX_PATH LD_LIBRARY_PATH
 unexport RMW_IMPLEMENTATION _ROS_WHEELS_BOOTSTRAP_COMPLETE
+# Without bytecode, each of the many nodes that the tests start would compile scipy anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test check lint reference setup
 

@@ -15,6 +15,7 @@
     joints: [fr3_joint1, fr3_joint2, fr3_joint3, fr3_joint4, fr3_joint5, fr3_joint6, fr3_joint7]
     command_interfaces: [effort]
     state_interfaces: [position, velocity]
+    interpolate_from_desired_state: true  # or a loaded arm would sink at each new goal
     action_monitor_rate: 100.0  # at the default of 20, news of an abort would take up to 50 ms
     gains:
       fr3_joint1: {p: 600.0, d: 30.0}

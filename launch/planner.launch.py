@@ -4,7 +4,7 @@ from launch.actions import OpaqueFunction
 
 from ftl_planner_ros.bringup.launching import (
     common_arguments,
-    loopback_by_default,
+    loopback_argument,
     node_actions,
     surroundings,
 )
@@ -20,5 +20,5 @@ def start(context):
 
 def generate_launch_description():
     return LaunchDescription(
-        [*common_arguments(), *loopback_by_default(), OpaqueFunction(function=start)]
+        [*common_arguments(), *loopback_argument(), OpaqueFunction(function=start)]
     )

@@ -1,16 +1,12 @@
 """Every node on simulated hardware, as `ftl up` starts them."""
 
-import atexit
-import shutil
-import tempfile
-from pathlib import Path
-
 from launch.actions import OpaqueFunction
 
 from ftl_planner_ros.bringup.launching import (
     common_arguments,
-    loopback_by_default,
+    loopback_argument,
     node_actions,
+    scratch_folder,
     surroundings,
 )
 from ftl_planner_ros.bringup.system import simulation_nodes
@@ -19,15 +15,13 @@ from launch import LaunchDescription
 
 def start(context):
     arguments = context.launch_configurations
-    folder = Path(tempfile.mkdtemp(prefix="ftl-simulation-"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
     nodes = simulation_nodes(
-        arguments["robot"], arguments["library"], folder, **surroundings(context)
+        arguments["robot"], arguments["library"], scratch_folder(), **surroundings(context)
     )
     return node_actions(context, nodes)
 
 
 def generate_launch_description():
     return LaunchDescription(
-        [*common_arguments(), *loopback_by_default(), OpaqueFunction(function=start)]
+        [*common_arguments(), *loopback_argument(), OpaqueFunction(function=start)]
     )

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from ftl_planner_ros.bringup.loopback import confine_to_loopback
+from ftl_planner_ros.bringup.mock_arm import has_ros2_control
 from ftl_planner_ros.bringup.processes import NodeProcesses
 
 pytest.register_assert_rewrite("helpers")
@@ -39,7 +40,7 @@ def pytest_configure(config):
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "rig" in item.fixturenames:
+        if "controller" in item.fixturenames:
             item.add_marker("processes")
 
 
@@ -56,20 +57,29 @@ def pytest_runtest_protocol(item):
         return (yield)
 
 
+_ABSENT = pytest.mark.skipif(not has_ros2_control(), reason="ros2_control is not installed")
+
+
+@pytest.fixture(scope="module", params=["sim_arm", pytest.param("ros2_control", marks=_ABSENT)])
+def controller(request):
+    """What serves the arm's action: the imitation, or upstream's own on mock hardware."""
+    return request.param
+
+
 @pytest.fixture(scope="module")
-def _shared_rig():
+def _shared_rig(controller):
     with ExitStack() as stack:
         yield stack, []
 
 
 @pytest.fixture
-def rig(_shared_rig, request, tmp_path):
+def rig(_shared_rig, controller, request, tmp_path):
     """The moving nodes, shared by a module's tests, each of which leaves the robot at home."""
     from helpers.rig import simulated_rig
 
     stack, running = _shared_rig
     if not running:
-        running.append(stack.enter_context(simulated_rig(tmp_path)))
+        running.append(stack.enter_context(simulated_rig(tmp_path, controller)))
     failed_before = request.session.testsfailed
     yield running[0]
     if request.session.testsfailed > failed_before:

@@ -11,9 +11,9 @@ from std_srvs.srv import Trigger
 
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.bench.tip_error import Recording, recording
-from ftl_planner_ros.bringup.simulation import spin_for
 from ftl_planner_ros.errors import NotReadyError
 from ftl_planner_ros.nodes.client import Client, RequestError
+from ftl_planner_ros.ros.calls import spin_for
 from ftl_planner_ros.ros.messages import trajectory_to_message
 from ftl_planner_ros.srv import SimulateFault
 from ftl_planner_ros.trajectory.lines import straight_line
@@ -38,7 +38,10 @@ def sweep(machine: Machine) -> Trajectory:
     start = np.r_[machine.arm.home, np.zeros(len(machine.robot.tendons.names))]
     end = start.copy()
     end[0] += 0.1
-    machine.split(end)[1][:] = 0.6 * machine.limits.upper[-1]
+    # Only the last segment bends, by as much as a path might bend it.
+    bend = np.zeros(2 * len(machine.robot.config.segment_lengths_m))
+    bend[-2:] = 0.003, -0.005
+    machine.split(end)[1][:] = machine.robot.tendons.pulls(bend)
     return straight_line(start, end, machine.limits.scaled(0.7, 0.7))
 
 

@@ -9,13 +9,13 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 
 from ftl_planner_ros.arm.machine import Machine
-from ftl_planner_ros.bringup.simulation import spin_for
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import NotReadyError
 from ftl_planner_ros.nodes.client import Client, OnFeedback
 from ftl_planner_ros.paths.polyline import distance_to_line, interpolate
+from ftl_planner_ros.ros.calls import spin_for
+from ftl_planner_ros.ros.control.states import ARM_STATES, TENDON_STATES
 from ftl_planner_ros.ros.messages import to_seconds
-from ftl_planner_ros.ros.states import ARM_STATES, TENDON_STATES
 
 
 class TipError(NamedTuple):

@@ -1,23 +1,35 @@
 """What the launch files share. Only they import it, since a pip install has no `launch`."""
 
+import atexit
+import shutil
+import tempfile
 from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+from typing import Literal
 
 from launch.action import Action
 from launch.actions import DeclareLaunchArgument, SetEnvironmentVariable
 from launch.conditions import IfCondition
 from launch.launch_context import LaunchContext
+from launch.some_substitutions_type import SomeSubstitutionsType
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from ftl_planner_ros.arm.model import Arm
+from ftl_planner_ros.bringup import ending
 from ftl_planner_ros.bringup.loopback import loopback_environment
-from ftl_planner_ros.bringup.system import NodeSpec
+from ftl_planner_ros.bringup.specs import NodeSpec, Program, Spec
 from ftl_planner_ros.common import share_path
 from ftl_planner_ros.robot.config import DEFAULT_ROBOT, FRAME_WITHOUT_ARM, load_config
 from ftl_planner_ros.ros.names import checked_namespace
 
-_SWITCH = ["true", "false"]
+SWITCH = ["true", "false"]
+_ENDS: dict[str, Literal["first", "later"]] = {
+    "executor": "first",
+    **dict.fromkeys(("tendon_driver", "sim_servos", "sim_arm", "ros2_control_node"), "later"),
+}
 
 
 def common_arguments() -> list[Action]:
@@ -36,7 +48,7 @@ def common_arguments() -> list[Action]:
         ),
         DeclareLaunchArgument("namespace", default_value="", description="For every node."),
         DeclareLaunchArgument(
-            "rviz", default_value="false", choices=_SWITCH, description="Start rviz."
+            "rviz", default_value="false", choices=SWITCH, description="Start rviz."
         ),
     ]
 
@@ -46,13 +58,13 @@ def surroundings(context: LaunchContext) -> dict[str, str]:
     return {name: context.launch_configurations[name] for name in ("scene", "backend")}
 
 
-def loopback_by_default() -> list[Action]:
+def loopback_argument(default: SomeSubstitutionsType = "true") -> list[Action]:
     """Must come before the nodes."""
     wanted = IfCondition(LaunchConfiguration("loopback"))
     description = "Keep all ROS traffic on this computer."
     return [
         DeclareLaunchArgument(
-            "loopback", default_value="true", choices=_SWITCH, description=description
+            "loopback", default_value=default, choices=SWITCH, description=description
         ),
         *(
             SetEnvironmentVariable(name, value, condition=wanted)
@@ -61,22 +73,41 @@ def loopback_by_default() -> list[Action]:
     ]
 
 
+@cache
+def scratch_folder() -> Path:
+    """It lasts as long as the launch."""
+    folder = Path(tempfile.mkdtemp(prefix="ftl-launch-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+def ending_prefix(role: Literal["first", "later"]) -> str:
+    return ending.prefix(role, scratch_folder() / "executor.running")
+
+
+def node_action(context: LaunchContext, node: Spec, parameter_file: str = "") -> Node:
+    """A node's own parameters win over the file's."""
+    if isinstance(node, NodeSpec):
+        node = Program("ftl_planner_ros", node.name, node.parameters, (parameter_file,))
+    role = _ENDS.get(node.name)
+    return Node(
+        package=node.package,
+        executable=node.name,
+        namespace=checked_namespace(context.launch_configurations["namespace"]),
+        arguments=list(node.arguments),
+        parameters=list(filter(None, [*node.files, _typed(node)])),
+        prefix=role and ending_prefix(role),
+        output="screen",
+    )
+
+
 def node_actions(
-    context: LaunchContext, nodes: Iterable[NodeSpec], parameter_file: str = ""
+    context: LaunchContext, nodes: Iterable[Spec], parameter_file: str = ""
 ) -> list[Action]:
-    """The nodes, and rviz if it was asked for. A node's own parameters win over the file's."""
+    """The nodes, and rviz if it was asked for."""
     arguments = context.launch_configurations
     namespace = checked_namespace(arguments["namespace"])
-    actions = [
-        Node(
-            package="ftl_planner_ros",
-            executable=node.name,
-            namespace=namespace,
-            parameters=[*filter(None, [parameter_file]), _typed(node)],
-            output="screen",
-        )
-        for node in nodes
-    ]
+    actions = [node_action(context, node, parameter_file) for node in nodes]
     if arguments["rviz"] == "true":
         options = ["-d", str(share_path("config", "ftl.rviz")), "-f", _frame(arguments["robot"])]
         actions.append(
@@ -85,9 +116,12 @@ def node_actions(
     return actions
 
 
-def _typed(node: NodeSpec) -> dict[str, ParameterValue]:
+def _typed(node: Spec) -> dict[str, object]:
     """Or launch would read text as YAML."""
-    return {name: ParameterValue(v, value_type=type(v)) for name, v in node.parameters.items()}
+    return {
+        name: ParameterValue(value, value_type=str) if isinstance(value, str) else value
+        for name, value in node.parameters.items()
+    }
 
 
 def _frame(robot: str) -> str:

@@ -3,7 +3,7 @@
 from importlib import import_module
 from pathlib import Path
 
-from ftl_planner_ros.bringup.system import NodeSpec
+from ftl_planner_ros.bringup.specs import NodeSpec
 from ftl_planner_ros.errors import FileError, suggest
 from ftl_planner_ros.storage.yaml_file import load_yaml
 

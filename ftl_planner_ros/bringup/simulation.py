@@ -8,14 +8,13 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from rclpy.node import Node
-
 from ftl_planner_ros.bringup.loopback import confine_to_loopback
 from ftl_planner_ros.bringup.processes import NodeProcesses
 from ftl_planner_ros.bringup.system import simulation_nodes
 from ftl_planner_ros.errors import NotReadyError
 from ftl_planner_ros.msg import ExecutorStatus
 from ftl_planner_ros.nodes.client import Client
+from ftl_planner_ros.ros.calls import spin_for
 from ftl_planner_ros.ros.messages import LATCHED
 from ftl_planner_ros.srv import PlanFTL
 
@@ -38,6 +37,7 @@ def simulation(
     quiet: bool = False,
     patient: bool = True,
     scene: str = "",
+    real_controller: bool = False,
 ) -> Iterator[Simulation]:
     """Confines this process to loopback, and makes SIGTERM and SIGHUP end it as Ctrl-C does."""
     confine_to_loopback()
@@ -45,20 +45,13 @@ def simulation(
         signal.signal(number, signal.default_int_handler)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ftl-simulation-")))
-        nodes = simulation_nodes(robot, library, folder, patient, scene)
+        nodes = simulation_nodes(robot, library, folder, patient, scene, "", real_controller)
         client = stack.enter_context(Client(namespace))
         require_free_namespace(client)
         processes = stack.enter_context(NodeProcesses(namespace, quiet=quiet))
         processes.start(nodes)
         _wait_until_ready(client, processes)
         yield Simulation(processes, client)
-
-
-def spin_for(node: Node, seconds: float) -> None:
-    """Runs the callbacks of a Client's node."""
-    end = time.monotonic() + seconds
-    while node.executor is not None and time.monotonic() < end:
-        node.executor.spin_once(timeout_sec=0.01)
 
 
 def require_free_namespace(client: Client) -> None:

@@ -1,25 +1,20 @@
 """Which nodes make up the system. The launch files and `ftl up` both start them from here."""
 
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
+from ftl_planner_ros.arm.model import Arm
+from ftl_planner_ros.bringup.mock_arm import mock_arm
+from ftl_planner_ros.bringup.specs import NodeSpec, Spec
 from ftl_planner_ros.collision.scene import load_scene
 from ftl_planner_ros.errors import InvalidOptionError
 from ftl_planner_ros.robot.config import load_config
+from ftl_planner_ros.robot.tendons import Tendons
 from ftl_planner_ros.ros.backends import check_backend
+from ftl_planner_ros.servos import defaults
 
-
-@dataclass(frozen=True)
-class NodeSpec:
-    """`module` is below ftl_planner_ros and has a main(). Its last part names the node."""
-
-    module: str
-    parameters: dict[str, Any]
-
-    @property
-    def name(self) -> str:
-        return self.module.rpartition(".")[2]
+ArmKind = Literal["real", "mock", "simulated"]
+FRANKA_SETUP = NodeSpec("nodes.franka_setup", {})
 
 
 def planning_nodes(
@@ -49,33 +44,71 @@ def hardware_nodes(
 
 
 def simulation_nodes(
-    robot: str, library: str, folder: Path, patient: bool = True, scene: str = "", backend: str = ""
-) -> list[NodeSpec]:
+    robot: str,
+    library: str,
+    folder: Path,
+    patient: bool = True,
+    scene: str = "",
+    backend: str = "",
+    real_controller: bool = False,
+) -> list[Spec]:
     """The hardware's nodes on simulated hardware; for a robot with no arm, the planning nodes.
 
-    `folder` lives as long as the simulation. It takes the serial port and the nodes' records, so
-    that a simulation neither reads nor overwrites those of a real robot. Simulated hardware
-    stalls whenever the computer is busy, so `patient` allows it more than real hardware.
+    `folder` lives as long as the simulation. `real_controller` takes ros2_control for `sim_arm`.
     """
     if load_config(robot).arm is None:
-        return planning_nodes(robot, library, scene, backend)
-    port = str(folder / "servos")
-    changes: dict[str, dict[str, Any]] = {
-        "tendon_driver": {"state_dir": str(folder), "zero_on_start": True},
-        "executor": {"state_dir": str(folder)},
-    }
-    if patient:
+        return [*planning_nodes(robot, library, scene, backend)]
+    nodes = hardware_nodes(robot, library, "", scene, backend)
+    arm: ArmKind = "mock" if real_controller else "simulated"
+    return with_stand_ins(nodes, folder, arm=arm, servos=True, patient=patient)
+
+
+def with_stand_ins(
+    nodes: list[NodeSpec],
+    folder: Path,
+    *,
+    arm: ArmKind,
+    servos: bool,
+    patient: bool = True,
+) -> list[Spec]:
+    """`nodes`, with something simulated in the place of the arm, the servos or both.
+
+    `folder` takes the serial port and the records, so that a rehearsal neither reads nor
+    overwrites those of a real robot. Simulated hardware stalls whenever the computer is busy, so
+    with none that is real, `patient` forgives longer silences. It forgives no error of position.
+    """
+    robot = next(node for node in nodes if node.name == "executor").parameters["robot"]
+    config, port = load_config(robot), str(folder / "servos")
+    assert config.arm is not None
+    added: list[Spec] = []
+    changes: dict[str, dict[str, Any]] = {"executor": {}, "tendon_driver": {}}
+    if arm == "mock":
+        added += mock_arm(Arm(config.arm), folder)
+    elif arm == "simulated":
+        added.append(NodeSpec("sim.sim_arm", {"robot": robot}))
+    if servos or arm != "real":
+        changes["executor"]["state_dir"] = str(folder)
+    if servos:
+        count = len(Tendons(config).names)
+        added.append(NodeSpec("sim.sim_servos", {"robot": robot, "port": port}))
+        changes["tendon_driver"] = {
+            "state_dir": str(folder),
+            "zero_on_start": True,
+            # The simulated servos' wiring, whatever a settings file says of the real ones'.
+            "port": port,
+            "baud_rate": defaults.BAUD_RATE,
+            "ids": list(range(1, count + 1)),
+            "directions": [1] * count,
+            "spool_radius_m": defaults.SPOOL_RADIUS_M,
+        }
+    if patient and servos and arm != "real":
         changes["tendon_driver"]["reply_timeout_s"] = 0.08
-        changes["executor"] |= {"state_timeout_s": 0.5, "max_clock_offset_s": 0.1}
-        changes["executor"]["tip_tolerance_m"] = 0.03
-    return [
-        NodeSpec("sim.sim_arm", {"robot": robot}),
-        NodeSpec("sim.sim_servos", {"robot": robot, "port": port}),
-        *(
-            NodeSpec(node.module, node.parameters | changes.get(node.name, {}))
-            for node in hardware_nodes(robot, library, port, scene, backend)
-        ),
-    ]
+        changes["executor"] |= {
+            "state_timeout_s": 0.5,
+            "heartbeat_timeout_s": 0.5,
+            "max_clock_offset_s": 0.1,
+        }
+    return [*added, *(NodeSpec(n.module, n.parameters | changes.get(n.name, {})) for n in nodes)]
 
 
 def _given(**values: str) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""`ftl doctor`: what is installed, the serial port, and which nodes answer."""
+"""`ftl doctor`: what is installed, the computer, the serial port, and which nodes answer."""
 
 import os
 import sys
@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated
 
 import typer
 
+from ftl_planner_ros.bringup.computer import Computer, Finding
 from ftl_planner_ros.cli.options import RobotOption
 from ftl_planner_ros.errors import FTLError
 
@@ -33,6 +34,7 @@ _OPTIONAL = {
     "launch_ros": "for 'ros2 launch' ('ftl up' does without): apt install ros-jazzy-ros2launch",
     "tf2_ros": "for moving frames: apt install ros-jazzy-tf2-ros-py",
     "moveit": "for backend:=moveit: apt install ros-jazzy-moveit-py",
+    "controller_manager_msgs": "for the real controller: apt install ros-jazzy-ros2-control",
     "franka_msgs": "for a real arm: build franka_ros2",
     "mujoco": "for 'ftl bench prb': pip install mujoco",
     "vtkmodules": "for .vtp files: pip install vtk",
@@ -40,12 +42,6 @@ _OPTIONAL = {
 }
 _NODES = ("shape_library", "planner", "executor", "tendon_driver", "visualizer")
 _DISCOVERY_S = 6.0  # discovery is repeated every 3 s, and the first try can be lost
-
-
-class Finding(NamedTuple):
-    level: Literal["ok", "note", "PROBLEM"]
-    subject: str
-    detail: str
 
 
 def doctor(
@@ -58,8 +54,9 @@ def doctor(
         bool, typer.Option("--network", help="Look beyond this computer, as ROS is set up to.")
     ] = False,
 ) -> None:
-    """Check the installation, the serial port and the nodes. Nothing moves."""
+    """Check the installation, the computer, the serial port and the nodes. Nothing moves."""
     problems = _report(_packages())
+    problems += _report(_attempt("computer", _computer()))
     problems += _report(_port(port))
     problems += _report(_attempt("robot", _robot(robot)))
     problems += _report(_attempt("nodes", _nodes(namespace, network)))
@@ -95,6 +92,10 @@ def _packages() -> Iterator[Finding]:
         )
 
 
+def _computer() -> Iterator[Finding]:
+    yield from Computer.here().findings()
+
+
 def _port(port: str | None) -> Iterator[Finding]:
     found = sorted(Path("/dev").glob("ttyUSB*")) if port is None else [Path(port)]
     if not found:
@@ -126,8 +127,8 @@ def _nodes(namespace: str, network: bool) -> Iterator[Finding]:
     from rcl_interfaces.srv import ListParameters
 
     from ftl_planner_ros.bringup.loopback import confine_to_loopback
-    from ftl_planner_ros.bringup.simulation import spin_for
     from ftl_planner_ros.nodes.client import Client
+    from ftl_planner_ros.ros.calls import spin_for
     from ftl_planner_ros.srv import PlanFTL
 
     if not network:

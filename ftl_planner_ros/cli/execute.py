@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ftl_planner_ros.cli.options import progress_bar
+from ftl_planner_ros.cli.options import NamespaceOption, progress_bar
 from ftl_planner_ros.errors import InvalidOptionError
 
 _TIMEOUT_S = 10.0
@@ -25,7 +25,7 @@ def execute(
     ] = False,
     approach: Annotated[bool, typer.Option(help="First move to the plan's start.")] = True,
     speed: Annotated[float, typer.Option(help="The share of the motion's own speed.")] = 1.0,
-    namespace: Annotated[str, typer.Option(help="The executor's ROS namespace.")] = "",
+    namespace: NamespaceOption = "",
     yes: Annotated[bool, typer.Option("--yes", help="Move without asking.")] = False,
 ) -> None:
     """Move the robot through a running executor. Ctrl-C slows it to rest on its path."""
@@ -53,8 +53,16 @@ def execute(
         )
         print(f"The robot in {client.node.get_namespace()} is {state}. {status.message}".strip())
         verb, move = ("Resume", client.resume) if resume else ("Retract", client.retract)
-        if trajectory is not None:
-            verb, move = "Run", partial(client.execute, trajectory, approach=approach)
+        if config is not None:
+            verb, move = (
+                "Run",
+                partial(
+                    client.execute,
+                    trajectory,
+                    approach=approach,
+                    machine_fingerprint=config.machine_fingerprint(),
+                ),
+            )
         if not yes:
             typer.confirm(f"{verb} at {speed:.0%} speed? The robot will move.", abort=True)
         with motion_bar("Moving") as show:

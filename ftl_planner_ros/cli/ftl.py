@@ -14,6 +14,7 @@ from ftl_planner_ros.cli import (
     plan,
     servos,
     show,
+    stop,
     up,
 )
 from ftl_planner_ros.errors import FTLError
@@ -30,6 +31,8 @@ app.command()(up.up)
 app.command()(plan.plan)
 app.command()(show.show)
 app.command()(execute.execute)
+app.command()(stop.stop)
+app.command()(stop.recover)
 app.add_typer(servos.app, name="servos")
 app.add_typer(library.app, name="library")
 app.command()(calibrate.calibrate)

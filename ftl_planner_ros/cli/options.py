@@ -10,6 +10,7 @@ import typer
 from ftl_planner_ros.errors import InvalidOptionError
 
 RobotOption = Annotated[str, typer.Option(help="A bundled robot's name, or a robot file.")]
+NamespaceOption = Annotated[str, typer.Option(help="The robot's ROS namespace.")]
 
 
 @contextmanager

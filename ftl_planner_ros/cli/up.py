@@ -28,10 +28,8 @@ def up(
         # The others stay when one ends, as they would on a real robot.
         while nodes.processes:
             time.sleep(0.2)
-            for name, process in list(nodes.processes.items()):
-                if process.poll() is not None:
-                    print(
-                        f"ftl: node '{name}' ended with code {process.returncode}.", file=sys.stderr
-                    )
-                    nodes.stop(name)
+            for name in nodes.ended():
+                code = nodes.processes[name].returncode
+                print(f"ftl: node '{name}' ended with code {code}.", file=sys.stderr)
+                nodes.stop(name)
         raise typer.Exit(1)

@@ -59,9 +59,11 @@ class Checker:
     obstacles: what is inserted, and what is at the entry.
     """
 
-    def __init__(self, machine: Machine, scene: Scene) -> None:
+    def __init__(self, machine: Machine, scene: Scene, leeway_m: float = 0.0) -> None:
+        """`leeway_m` comes off every margin."""
         self._machine, self._scene = machine, scene
         self._pairs = Pairs(machine, scene)
+        self._pairs.margins_m = self._pairs.margins_m - leeway_m
 
     def find(self, trajectory: Trajectory, exempt_m: Array) -> Collision | None:
         """A collision on the curve, or None if every pair keeps its margin at all times."""

@@ -70,6 +70,22 @@ def check_bends(trajectory: Trajectory, machine: Machine) -> None:
         )
 
 
+def check_pulls(trajectory: Trajectory, machine: Machine, allowance_m: float) -> None:
+    """What a segment's tendons pull in common bends nothing: it crushes, or leaves all slack."""
+    times_s, tendons = trajectory.subdivided_times(8), machine.robot.tendons
+    pulls_m = machine.split(trajectory.sample(times_s))[1]
+    spare_m = pulls_m - tendons.pulls(tendons.clarke(pulls_m))
+    row, tendon = np.unravel_index(np.abs(spare_m).argmax(), spare_m.shape)
+    if abs(worst_m := spare_m[row, tendon]) > allowance_m:
+        effect = "compress the backbone" if worst_m > 0 else "leave its segment slack"
+        raise ExecutionError(
+            "LIMIT_EXCEEDED",
+            f"At {times_s[row]:.2f} s, {1e3 * abs(worst_m):.2f} mm of the pull of "
+            f"{tendons.names[tendon]} bends nothing, and would only {effect} (pull_allowance_m: "
+            f"{1e3 * allowance_m:g} mm). The pulls of a segment must sum to zero.",
+        )
+
+
 def check_limits(trajectory: Trajectory, limits: JointLimits) -> None:
     try:
         with np.errstate(all="ignore"):  # huge values overflow, and are refused all the same

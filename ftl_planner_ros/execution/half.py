@@ -8,7 +8,7 @@ from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 
 class State(NamedTuple):
-    stamp_s: float
+    time_s: float  # on steady time, like all others here
     positions: Array
     clock_offset_s: float  # this computer's clock less the sender's, with the shortest transit
 
@@ -27,10 +27,11 @@ class Order(NamedTuple):
     """One half's share of a motion."""
 
     trajectory: Trajectory
-    start_s: float
+    start_s: float | None  # None for at once
     path_tolerance: Array
     rest_tolerance: Array
     settle_time_s: float
+    continues: bool = False  # it replaces an order of the same motion, whose failure still counts
 
 
 class Half(Protocol):
@@ -45,6 +46,9 @@ class Half(Protocol):
     def state(self) -> State | None:
         """The newest measurement."""
 
+    def setpoint(self) -> Array | None:
+        """Where its controller was last heard to hold it, if that was just now."""
+
     def obstacle(self) -> str:
         """A known reason why it would not take an order; empty if there is none."""
 
@@ -53,3 +57,6 @@ class Half(Protocol):
 
     def cancel(self) -> None:
         """Makes it hold at once, also if it has yet to accept its order."""
+
+    def cancel_all(self) -> bool:
+        """Makes it hold whoever gave the order. Call it until it says that this was confirmed."""

@@ -1,6 +1,7 @@
 """Both halves together: their joint states, and one order for the two."""
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,12 +10,14 @@ from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import NotReadyError
 from ftl_planner_ros.execution.half import GoalStatus, Half, Order
 from ftl_planner_ros.execution.settings import ExecutionSettings
+from ftl_planner_ros.trajectory.retiming import standstill
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 _READY_WAIT_S = 2.0
 _STILL_S = 0.06
 _STILL_SHARE = 0.1  # of the rest tolerance
 _HOLD_WAIT_S = 1.0
+BRAKING_S = 0.04
 
 
 class Halves:
@@ -26,11 +29,19 @@ class Halves:
         settings: ExecutionSettings,
         halves: Sequence[Half],
         clock: Callable[[], float],
+        heartbeat: Callable[[float], None] = lambda _timeout_s: None,
     ) -> None:
         self.machine = machine
         self.settings = settings
         self.each = halves  # in the order of the machine's joints
-        self.now = clock
+        self.now = clock  # steady
+        self._heartbeat = heartbeat
+
+    def beat(self, moving_in_s: float | None = 0.0) -> None:
+        """Promises another beat soon, or both halves are to be stopped. None ends the promise."""
+        timeout_s = self.settings.heartbeat_timeout_s
+        watched = moving_in_s is not None and timeout_s > 0
+        self._heartbeat(timeout_s + max(moving_in_s or 0.0, 0.0) if watched else 0.0)
 
     def obstacle(self) -> str:
         """Why no motion could start now; empty if one could."""
@@ -42,8 +53,23 @@ class Halves:
     def measure(self) -> tuple[Array, Array]:
         """The newest positions, and the time of each. Both halves must have sent some."""
         states = [state for half in self.each if (state := half.state())]
-        stamps_s = [np.full(len(state.positions), state.stamp_s) for state in states]
+        stamps_s = [np.full(len(state.positions), state.time_s) for state in states]
         return np.concatenate([state.positions for state in states]), np.concatenate(stamps_s)
+
+    def setpoints(self, positions: Array) -> Array:
+        """Where the controllers hold a robot that rests at `positions`.
+
+        Under a load a joint stands off its setpoint. A motion that began at the measured
+        position would let it sink by as much again.
+        """
+        parts = []
+        tolerances = self.machine.split(self.settings.path_tolerance(self.machine))
+        for half, own, limit in zip(
+            self.each, self.machine.split(positions), tolerances, strict=True
+        ):
+            setpoint = half.setpoint()
+            parts.append(own if setpoint is None or any(abs(setpoint - own) > limit) else setpoint)
+        return np.concatenate(parts)
 
     def rest(self, wait_s: float = _READY_WAIT_S) -> Generator[None, None, Array]:
         """Waits for fresh states of a robot that stands still, and returns its positions."""
@@ -61,33 +87,67 @@ class Halves:
                 raise NotReadyError(obstacle or "The robot is moving. Wait until it rests.")
             yield
 
-    def send(self, trajectory: Trajectory, start_s: float) -> None:
-        path = self.machine.split(self.settings.path_tolerance(self.machine))
-        rest = self.machine.split(self.settings.rest_tolerance(self.machine))
-        for half, *tolerances in zip(self.each, path, rest, strict=True):
-            own = trajectory.select(half.joint_names)
-            half.send(
-                Order(own, start_s, tolerances[0], tolerances[1], self.settings.settle_time_s)
-            )
+    def send(self, trajectory: Trajectory, start_s: float, continues: bool = False) -> None:
+        for index, half in enumerate(self.each):
+            half.send(self._order(index, trajectory, start_s)._replace(continues=continues))
 
-    def hold(self) -> Generator[None, None, list[Half]]:
-        """Stops both at once, and returns those that have not confirmed it."""
+    def hold(self, setpoints: Array | None = None) -> Generator[None, None, list[Half]]:
+        """Stops both at once, and returns those that have not confirmed it.
+
+        On a cancel, the arm's controller holds where the arm is, so a loaded arm sinks. Given the
+        `setpoints` of BRAKING_S / 2 from now, it is sent to those instead, if it answers in time.
+        """
+        arm, began_s = self.each[0], self.now()
+        braking = False
         for half in self.each:
-            half.cancel()
-        deadline = self.now() + _HOLD_WAIT_S
-        while (going := self.having(GoalStatus.SENT, GoalStatus.ACTIVE)) and self.now() < deadline:
+            if setpoints is not None and half is arm and arm.status == GoalStatus.ACTIVE:
+                point = standstill(self.machine.joint_names, setpoints)
+                order = self._order(0, replace(point, times_s=np.array([BRAKING_S])), None)
+                arm.send(order._replace(settle_time_s=_HOLD_WAIT_S / 2))
+                braking = True
+            else:
+                half.cancel()
+        while True:
+            waited_s = self.now() - began_s
+            unanswered = arm.status == GoalStatus.SENT and waited_s > BRAKING_S
+            if braking and (unanswered or arm.status == GoalStatus.REJECTED):
+                arm.cancel()
+                braking = False
+            going = self.having(GoalStatus.SENT, GoalStatus.ACTIVE)
+            if not going or waited_s > _HOLD_WAIT_S:
+                return going
+            self.beat()
             yield
-        return going
+
+    def stop_strangers(self, wait_s: float) -> Iterator[None]:
+        """Cancels whatever the halves are doing for others, each as soon as it is found."""
+        pending, deadline = list(self.each), self.now() + wait_s
+        while (pending := [h for h in pending if not h.cancel_all()]) and self.now() < deadline:
+            yield
+
+    def clock_fault(self, half: Half) -> str:
+        state = half.state()
+        if state is None or abs(state.clock_offset_s) <= self.settings.max_clock_offset_s:
+            return ""
+        return (
+            f"The clock of the {half.name} is {1e3 * state.clock_offset_s:.0f} ms behind this "
+            "computer's. Synchronise the two, with chrony or PTP."
+        )
+
+    def _order(self, index: int, trajectory: Trajectory, start_s: float | None) -> Order:
+        machine, settings = self.machine, self.settings
+        return Order(
+            trajectory.select(self.each[index].joint_names),
+            start_s,
+            machine.split(settings.path_tolerance(machine))[index],
+            machine.split(settings.rest_tolerance(machine))[index],
+            settings.settle_time_s,
+        )
 
     def _obstacle(self, half: Half) -> str:
         if obstacle := half.obstacle():
             return obstacle
         state = half.state()
-        if state is not None and abs(state.clock_offset_s) > self.settings.max_clock_offset_s:
-            return (
-                f"The clock of the {half.name} is {1e3 * state.clock_offset_s:.0f} ms behind this "
-                "computer's. Synchronise the two, with chrony or PTP."
-            )
-        if state is None or abs(self.now() - state.stamp_s) > self.settings.state_timeout_s:
+        if state is None or self.now() - state.time_s > self.settings.state_timeout_s:
             return f"No fresh joint states come from the {half.name}. Check that it is running."
-        return ""
+        return self.clock_fault(half)

@@ -4,11 +4,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import FileError
 from ftl_planner_ros.execution.errors import ExecutionError
 from ftl_planner_ros.execution.record import Record
+from ftl_planner_ros.execution.rewinding import wound_back
 from ftl_planner_ros.execution.route import Route
 from ftl_planner_ros.execution.settings import (
     ExecutionSettings,
@@ -16,6 +19,7 @@ from ftl_planner_ros.execution.settings import (
     describe_tip_excess,
     tip_distance_m,
 )
+from ftl_planner_ros.pipeline.entry import Entry, entry_of
 from ftl_planner_ros.trajectory.retiming import Motion, join, since, standstill, until
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
@@ -36,11 +40,13 @@ class Insertion:
         self.record: Record | None = None
         self.route: Route | None = None
         self.depth_m = 0.0
+        self._left: Entry | None = None
         self._file = file
         self._stray = ""  # how far the robot was from the route when it was last looked for
         if file.exists():
             try:
-                self._keep(Record.load(file, machine.joint_names))
+                self._keep(record := Record.load(file, machine.joint_names))
+                self._left = Entry(*np.array(record.left)) if record.left else None
             except (FileError, KeyError):
                 self._keep(self._unknown())
 
@@ -55,14 +61,15 @@ class Insertion:
         record, route = self.record, self.route
         if record is None or route is None or record.approaching:
             return
-        place_s = route.nearest(positions, record.goal_start_s, record.place_s)
-        reach = self.settings.rejoin_factor * self.settings.path_tolerance(self.machine)
-        on_route, way = record.route.sample(place_s), "the recorded way"
-        # Joints within their tolerances can still put the tip centimetres to the side.
-        tip_reach_m = self.settings.rejoin_factor * self.settings.tip_tolerance_m
-        tip_error_m = tip_distance_m(self.machine, positions, on_route)
-        self._stray = describe_excess(self.machine, positions - on_route, reach, way)
-        self._stray = self._stray or describe_tip_excess(tip_error_m, tip_reach_m, way)
+        # A servo without torque is unwound by its tendon, which can be wound back in.
+        for slack in (False, True):
+            place_s = route.nearest(positions, record.goal_start_s, record.place_s, slack)
+            on_route = record.route.sample(place_s)
+            taut = wound_back(self.machine, positions, on_route) if slack else positions
+            self._stray = self._describe_stray(taut, on_route)
+            shortfall_m = self.machine.split(on_route - taut)[1].max()
+            if not self._stray and shortfall_m < self.settings.tendon_path_tolerance_m:
+                break
         # A finished motion's end is known better than a measurement with a standing error tells.
         at_place = abs(positions - record.route.sample(record.place_s))
         unmoved = record.certain and all(at_place <= self.settings.rest_tolerance(self.machine))
@@ -82,7 +89,9 @@ class Insertion:
 
     def begin(self, trajectory: Trajectory, approaching: bool = False) -> Motion:
         """Makes `trajectory` the goal: the route is now the way in up to here, then this."""
-        record = Record(trajectory, approaching=approaching)
+        self._left = self.last_entry()
+        left = np.array(self._left).tolist() if self._left and approaching else None
+        record = Record(trajectory, approaching=approaching, left=left)
         if self.record is not None and self.inserted:
             record = replace(record, way_in_lost=self.record.way_in_lost or bool(self._stray))
             if not record.way_in_lost:
@@ -93,6 +102,16 @@ class Insertion:
         self._stray = ""
         self._keep(record)
         return Motion.whole(trajectory, record.goal_start_s)
+
+    def depths_along(self, trajectory: Trajectory) -> Array:
+        """At each point of a goal. One that backs out further than it was in began that deep."""
+        advances_m = np.interp(trajectory.times_s, *self._route(trajectory).advances)
+        return advances_m + max(self.depth_m, -advances_m.min())
+
+    def is_retraced_by(self, trajectory: Trajectory) -> bool:
+        if self.record is None or self.route is None or not self.inserted:
+            return False
+        return self.route.is_retraced_by(self._route(trajectory), self.record.place_s)
 
     def remainder(self) -> Motion:
         """What is left of the latest goal."""
@@ -121,7 +140,13 @@ class Insertion:
         if self.record is not None:
             self.update(place_s=self.record.route.duration_s, certain=True, finished=True)
         if not self.inserted:
-            self.reset()
+            self.leave()
+
+    def leave(self) -> None:
+        """The robot is outside, at the route's start."""
+        left = self.last_entry()
+        self.reset()
+        self._left = left
 
     def reset(self) -> None:
         try:
@@ -129,6 +154,28 @@ class Insertion:
         except OSError as error:
             raise FileError(f"Cannot remove {self._file}: {error.strerror}.") from error
         self.record, self.route, self.depth_m, self._stray = None, None, 0.0, ""
+        self._left = None
+
+    def last_entry(self) -> Entry | None:
+        """The entry that the robot has come out of, or has stopped at, if that is known."""
+        record, route = self.record, self.route
+        if record is None or route is None or record.approaching or self.inserted:
+            return self._left
+        went_in = route.depths[1].max() > OUTSIDE_DEPTH_M
+        return entry_of(self.machine, record.route) if went_in else self._left
+
+    def _describe_stray(self, positions: Array, on_route: Array) -> str:
+        machine, settings, way = self.machine, self.settings, "the recorded way"
+        reach = settings.rejoin_factor * settings.path_tolerance(machine)
+        # Joints within their tolerances can still put the tip centimetres to the side.
+        return describe_excess(machine, positions - on_route, reach, way) or describe_tip_excess(
+            tip_distance_m(machine, positions, on_route),
+            settings.rejoin_factor * settings.tip_tolerance_m,
+            way,
+        )
+
+    def _route(self, trajectory: Trajectory) -> Route:
+        return Route(self.machine, trajectory, self.settings.path_tolerance(self.machine))
 
     def _way_in(self) -> Trajectory:
         assert self.record is not None and self.route is not None
@@ -144,9 +191,7 @@ class Insertion:
 
     def _keep(self, record: Record) -> None:
         if self.route is None or self.route.trajectory is not record.route:
-            self.route = Route(
-                self.machine, record.route, self.settings.path_tolerance(self.machine)
-            )
+            self.route = self._route(record.route)
         self.record = record
         self.depth_m = self.route.depth_m(self.route.first_visit(record.place_s))
 

@@ -7,6 +7,7 @@ from ftl_planner_ros.errors import FileError
 from ftl_planner_ros.storage.archive import read_archive, write_archive
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
+FILE_NAME = "insertion.npz"
 _KIND, _VERSION = "insertion record", 1
 _ARRAYS = ("times_s", "positions", "velocities", "accelerations")
 
@@ -22,6 +23,7 @@ class Record:
     approaching: bool = False  # it has yet to reach the route's start
     finished: bool = False
     way_in_lost: bool = False  # the route does not begin at the entry
+    left: list[list[float]] | None = None  # the point and direction of the entry that it is leaving
 
     def save(self, path: Path) -> None:
         header = {name: getattr(self, name) for name in _FACTS}
@@ -34,6 +36,7 @@ class Record:
         header, arrays = read_archive(path, _KIND, _VERSION)
         if header.get("joint_names") != list(joint_names):
             raise FileError(f"{path} is the record of a robot with other joints.")
+        header.setdefault("left", None)
         route = Trajectory(joint_names, *(arrays[name] for name in _ARRAYS))
         return cls(route, **{name: header[name] for name in _FACTS})
 

@@ -23,6 +23,8 @@ class ExecutionSettings:
     settle_time_s: float
     state_timeout_s: float
     max_clock_offset_s: float
+    heartbeat_timeout_s: float
+    pull_allowance_m: float
 
     def path_tolerance(self, machine: Machine) -> Array:
         return _by_joint(machine, self.arm_path_tolerance_rad, self.tendon_path_tolerance_m)

@@ -1,49 +1,59 @@
 """One motion on both halves: starting it in step, watching it, and ending it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
 
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.execution.errors import ExecutionError
-from ftl_planner_ros.execution.half import GoalStatus
-from ftl_planner_ros.execution.halves import Halves
-from ftl_planner_ros.execution.settings import describe_excess, describe_tip_excess, tip_distance_m
+from ftl_planner_ros.execution.half import GoalStatus, Half
+from ftl_planner_ros.execution.halves import BRAKING_S, Halves
+from ftl_planner_ros.execution.settings import describe_excess, tip_distance_m
+from ftl_planner_ros.execution.tip_watch import TipWatch
 from ftl_planner_ros.trajectory.retiming import Motion, slowed, tail, thinned
 
 _DELAY_PER_POINT_S = 4e-4  # for making, sending and reading the two goals
 _START_ATTEMPTS = 3
 _ANSWER_WAIT_S = 1.0
-_TIP_PERIOD_S = 0.025
 _SLOW_DOWN_INTERVAL_S = 0.02  # reading a denser goal would hold the moving tendons up
 
 
 class Supervision:
     """`run` ends in silence once both halves have arrived. For any other end it raises."""
 
-    def __init__(
-        self, halves: Halves, motion: Motion, canceled: Callable[[], bool], watch_tip: bool
-    ) -> None:
+    def __init__(self, halves: Halves, motion: Motion, canceled: Callable[[], bool]) -> None:
         self.motion = motion
         self.slowing = False
-        self.tip_error_m = 0.0
+        self.arrived = False  # at the end of `motion`, which a slow-down shortens
+        self.tip = TipWatch()
         self.time_s = 0.0  # on `motion`
         self._halves, self._machine, self._settings = halves, halves.machine, halves.settings
         self._canceled = canceled
-        self._watch_tip = watch_tip
-        self._start_s = self._accepted_s = self._tip_checked_s = 0.0
+        self._start_s = self._accepted_s = 0.0
 
     @property
     def source_s(self) -> float:
         return self.motion.source_at(self.time_s)
 
+    def hold(self) -> Generator[None, None, list[Half]]:
+        """Stops both at once. An arm that is stuck, pushed or unseen is not held to its command."""
+        halves, machine, trajectory = self._halves, self._machine, self.motion.trajectory
+        arm, time_s, setpoints = halves.each[0].state(), halves.now() - self._start_s, None
+        if arm is not None and halves.now() - arm.time_s < self._settings.state_timeout_s:
+            commanded = trajectory.sample(arm.time_s - self._start_s)
+            measured = np.r_[arm.positions, machine.split(commanded)[1]]
+            if tip_distance_m(machine, commanded, measured) < self._settings.tip_tolerance_m / 2:
+                setpoints = trajectory.sample(time_s + BRAKING_S / 2)
+        return (yield from halves.hold(setpoints))
+
     def run(self) -> Iterator[None]:
-        """The caller makes both halves hold after an exception."""
+        """After an exception the caller calls `hold`."""
         yield from self._start()
         halves, answer_by_s, doubted = self._halves, np.inf, False
         while len(halves.having(GoalStatus.SUCCEEDED)) < len(halves.each):
             now_s = halves.now()
             self.time_s = now_s - self._start_s
+            halves.beat(-self.time_s)
             self._check_goals(now_s, answer_by_s)
             fault = self._state_fault(now_s)
             # One more tick lets through the states that a pause of the whole computer held up.
@@ -54,7 +64,7 @@ class Supervision:
                 self._slow_down()
                 answer_by_s = halves.now() + _ANSWER_WAIT_S
             yield
-        self.time_s = self.motion.trajectory.duration_s
+        self.time_s, self.arrived = self.motion.trajectory.duration_s, True
         if self.slowing:
             raise ExecutionError("CANCELED", "Slowed to rest on the path.")
 
@@ -64,6 +74,7 @@ class Supervision:
         delay_s = self._settings.start_delay_s + _DELAY_PER_POINT_S * len(trajectory.times_s)
         for _ in range(_START_ATTEMPTS):
             self._start_s = halves.now() + delay_s
+            halves.beat(delay_s)
             halves.send(trajectory, self._start_s)
             while halves.having(GoalStatus.SENT) and halves.now() < self._start_s - delay_s / 3:
                 yield
@@ -75,7 +86,7 @@ class Supervision:
             if not (late := halves.having(GoalStatus.SENT)):
                 self._accepted_s = halves.now()
                 return
-            if (yield from halves.hold()):
+            if (yield from self.hold()):
                 break
             delay_s *= 3
         raise ExecutionError(
@@ -87,12 +98,16 @@ class Supervision:
 
         So it does not matter when in that while each half changes over.
         """
+        for half in self._halves.each:
+            # Its clock would give the start time another meaning now, and it would jump.
+            if fault := self._halves.clock_fault(half):
+                raise ExecutionError("CANCELED", f"Stopped at once. {fault}")
         trajectory = self.motion.trajectory
         begin_s = max(self.time_s + self._settings.start_delay_s, 0.0)
         stop = slowed(trajectory, begin_s, self._machine.limits)
         if stop is not None:
             rest = thinned(tail(stop.trajectory, self.time_s - 0.1), _SLOW_DOWN_INTERVAL_S)
-            self._halves.send(rest, self._start_s)
+            self._halves.send(rest, self._start_s, continues=True)
             source_s = np.interp(stop.source_s, trajectory.times_s, self.motion.source_s)
             self.motion, self.slowing = Motion(stop.trajectory, source_s), True
 
@@ -120,7 +135,7 @@ class Supervision:
     def _state_fault(self, now_s: float) -> ExecutionError | None:
         for half in self._halves.each:
             state = half.state()
-            silence_s = now_s - max(state.stamp_s if state else 0.0, self._accepted_s)
+            silence_s = now_s - max(state.time_s if state else 0.0, self._accepted_s)
             if silence_s > self._settings.state_timeout_s:
                 message = f"No joint states came from the {half.name} for {1e3 * silence_s:.0f} ms."
                 return ExecutionError("STATE_LOST", message)
@@ -132,10 +147,7 @@ class Supervision:
         commanded = self.motion.trajectory.sample(stamps_s - self._start_s)
         error = positions - np.diagonal(commanded)
         tolerance = self._settings.path_tolerance(self._machine)
-        tip_tolerance_m = self._settings.tip_tolerance_m if self._watch_tip else np.inf
-        if now_s - self._tip_checked_s >= _TIP_PERIOD_S or self.tip_error_m > tip_tolerance_m:
-            self._tip_checked_s = now_s
-            self.tip_error_m = tip_distance_m(self._machine, commanded[0], commanded[0] + error)
+        self.tip.note(now_s, tip_distance_m(self._machine, commanded[0], commanded[0] + error))
         return describe_excess(self._machine, error, tolerance, "its command") or (
-            describe_tip_excess(self.tip_error_m, tip_tolerance_m, "its command")
+            self.tip.excess(self._settings.tip_tolerance_m)
         )

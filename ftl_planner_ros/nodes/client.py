@@ -12,6 +12,7 @@ from action_msgs.msg import GoalStatus
 from numpy.typing import ArrayLike
 from rclpy.action import ActionClient
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from trajectory_msgs.msg import JointTrajectory
 
@@ -19,6 +20,9 @@ from ftl_planner_ros.action import ExecuteFTL
 from ftl_planner_ros.common import as_floats
 from ftl_planner_ros.errors import FTLError, InvalidOptionError, NotReadyError, suggest
 from ftl_planner_ros.msg import ExecutorStatus
+from ftl_planner_ros.ros.calls import spin_for
+from ftl_planner_ros.ros.control.recovery import recover_arm, recover_tendons
+from ftl_planner_ros.ros.control.stopping import stop_robot
 from ftl_planner_ros.ros.messages import LATCHED, doubles, points_to_messages
 from ftl_planner_ros.ros.names import checked_namespace
 from ftl_planner_ros.srv import PlanFTL
@@ -26,6 +30,7 @@ from ftl_planner_ros.srv import PlanFTL
 __all__ = ["Client", "RequestError"]
 
 OnFeedback = Callable[[ExecuteFTL.Feedback], object]
+_STATUS_DELAY_S = 0.05  # for a status that is on its way
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
@@ -40,7 +45,8 @@ class RequestError(FTLError):
 
 
 class Client:
-    """Every call blocks, and raises an FTLError unless it succeeds. For one thread, but `cancel`.
+    """Every call blocks, and raises an FTLError unless it succeeds. For one thread, but `cancel`
+    and `stop`.
 
     It has a ROS context of its own, so it works inside and outside other ROS programs.
     `timeout_s` bounds each wait for a node or a plan, but not a motion.
@@ -51,11 +57,8 @@ class Client:
         self._timeout_s = timeout_s
         self._context = rclpy.Context()
         rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
-        self.node = rclpy.create_node(
-            "ftl_client", namespace=namespace, context=self._context, enable_rosout=False
-        )
         self._executor = SingleThreadedExecutor(context=self._context)
-        self._executor.add_node(self.node)
+        self.node = self._new_node("ftl_client", namespace, self._executor)
         self._planner = self.node.create_client(PlanFTL, "plan_ftl")
         self._mover = ActionClient(self.node, ExecuteFTL, "execute_ftl")
         self._status: ExecutorStatus | None = None
@@ -104,14 +107,20 @@ class Client:
         approach: bool = False,
         speed: float = 1.0,
         on_feedback: OnFeedback | None = None,
+        machine_fingerprint: str = "",
     ) -> ExecuteFTL.Result:
-        """Ctrl-C, or an exception in `on_feedback`, first slows the robot to rest."""
-        if self._planned_for and self._planned_for != (status := self.status()).machine_fingerprint:
+        """Ctrl-C, or an exception in `on_feedback`, first slows the robot to rest.
+
+        `machine_fingerprint` is the plan's; by default that of this client's last plan.
+        """
+        planned_for = str(machine_fingerprint) or self._planned_for
+        if planned_for and planned_for != (status := self.status()).machine_fingerprint:
             raise InvalidOptionError(
                 f"The planner's robot is not the executor's ('{status.robot}'), so its plans would "
                 "move the tip elsewhere. Start both with the same robot."
             )
         goal = ExecuteFTL.Goal(trajectory=trajectory, approach=bool(approach), speed=float(speed))
+        goal.machine_fingerprint = planned_for
         return self._move(goal, on_feedback)
 
     def resume(
@@ -132,14 +141,51 @@ class Client:
         """From `on_feedback` or another thread: the running call slows down and raises CANCELED."""
         self._cancel.set()
 
+    def stop(self) -> str:
+        """Both halves stop and hold, whoever moves them: on the path if an executor answers."""
+        # With a node of its own, it need not wait for a call that is under way.
+        executor = SingleThreadedExecutor(context=self._context)
+        node = self._new_node("ftl_stop", self.node.get_namespace(), executor)
+        try:
+            return stop_robot(node)
+        finally:
+            executor.shutdown()
+            node.destroy_node()
+
+    def recover(self, on_step: Callable[[str], object] | None = None) -> list[str]:
+        """Makes both halves ready again after a fault, without moving. Returns what it did."""
+        steps, failures = [], []
+        if self._mover.server_is_ready():
+            spin_for(self.node, _STATUS_DELAY_S)
+            if self._status and self._status.busy:
+                raise NotReadyError("A goal is running. Wait for it, or stop it first.")
+        for half in (recover_arm, recover_tendons):
+            try:
+                for step in half(self.node):
+                    steps.append(step)
+                    if on_step is not None:
+                        on_step(step)
+            except NotReadyError as error:
+                failures.append(str(error))
+        if failures:
+            raise NotReadyError(" ".join(failures))
+        return steps
+
     def status(self) -> ExecutorStatus:
         """The executor's latest status, also when it is not ready."""
-        settled = time.monotonic() + 0.05  # for a status that is on its way
+        settled = time.monotonic() + _STATUS_DELAY_S
         self._wait(
             lambda: self._status is not None and time.monotonic() > settled,
             f"No executor answers in the namespace {self.node.get_namespace()}.",
         )
         return self._status
+
+    def _new_node(self, name: str, namespace: str, executor: SingleThreadedExecutor) -> Node:
+        node = rclpy.create_node(
+            name, namespace=namespace, context=self._context, enable_rosout=False
+        )
+        executor.add_node(node)
+        return node
 
     def _on_status(self, status: ExecutorStatus) -> None:
         self._status = status
@@ -184,7 +230,9 @@ class Client:
                 handle.cancel_goal_async()
                 canceled = True
             if not self._mover.server_is_ready():
-                raise NotReadyError("The executor has gone. Both halves finish the motion in step.")
+                raise NotReadyError(
+                    "The executor has gone. Start it again, then resume or retract."
+                )
             self._executor.spin_once(timeout_sec=0.02)
         return answer.result()
 

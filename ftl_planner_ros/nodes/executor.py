@@ -4,6 +4,7 @@ import traceback
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.node import Node
 from std_srvs.srv import Trigger
@@ -12,22 +13,27 @@ from ftl_planner_ros.action import ExecuteFTL
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.collision.scene import load_scene
 from ftl_planner_ros.errors import FTLError, InvalidOptionError
+from ftl_planner_ros.execution import record
 from ftl_planner_ros.execution.checks import checked_speed
 from ftl_planner_ros.execution.conductor import Conductor
 from ftl_planner_ros.execution.errors import ExecutionError
 from ftl_planner_ros.execution.halves import Halves
 from ftl_planner_ros.execution.insertion import Insertion
+from ftl_planner_ros.execution.lock import claim
+from ftl_planner_ros.execution.obstacles import Obstacles
 from ftl_planner_ros.execution.settings import ExecutionSettings
-from ftl_planner_ros.msg import ExecutorStatus
+from ftl_planner_ros.msg import ExecutorStatus, Heartbeat
 from ftl_planner_ros.pipeline.approach import warm_up
 from ftl_planner_ros.pipeline.backend import BuiltInBackend
 from ftl_planner_ros.ros import parameters
-from ftl_planner_ros.ros.goals import Goal, GoalServer
-from ftl_planner_ros.ros.messages import LATCHED, now_s, trajectory_from_message
+from ftl_planner_ros.ros.clock import steady_s, steady_timer
+from ftl_planner_ros.ros.control.deputy import HEARTBEAT
+from ftl_planner_ros.ros.control.goals import Goal, GoalServer
+from ftl_planner_ros.ros.control.remote_half import RemoteHalf
+from ftl_planner_ros.ros.control.states import ARM_STATES, TENDON_STATES
+from ftl_planner_ros.ros.messages import LATCHED, trajectory_from_message
 from ftl_planner_ros.ros.parameters import ROBOT, SCENE, STATE_DIR, Parameter
-from ftl_planner_ros.ros.remote_half import RemoteHalf
 from ftl_planner_ros.ros.runtime import run
-from ftl_planner_ros.ros.states import ARM_STATES, TENDON_STATES
 from ftl_planner_ros.trajectory.form import check_point_count
 
 
@@ -53,10 +59,7 @@ PARAMETERS = {
         0.0003, "A tendon's allowed error at a trajectory's start and end.", 1e-5, 0.005
     ),
     "tip_tolerance_m": _tunable(
-        0.01,
-        "The tip's error, by the model, that stops a motion other than an approach.",
-        1e-4,
-        1.0,
+        0.01, "The tip's error, by the model, that stops a motion.", 1e-4, 1.0
     ),
     "rejoin_factor": _tunable(
         2.0,
@@ -73,12 +76,19 @@ PARAMETERS = {
     "max_clock_offset_s": _tunable(
         0.01, "The largest difference from a half's clock, transit included.", 0.001, 1.0
     ),
+    "heartbeat_timeout_s": _tunable(
+        0.15, "The executor's silence at which the driver stops both halves. 0 never.", 0.0, 10.0
+    ),
+    "pull_allowance_m": _tunable(
+        0.0005, "How much of a trajectory's pull may bend nothing.", 1e-5, 0.02
+    ),
 }
 
 Result = ExecuteFTL.Result
 _TICK_S = 0.01
 _FEEDBACK_TICKS = 5
 _STATUS_PERIOD_S = 0.1
+_PREDECESSOR_S = 4.0  # discovery is repeated every 3 s, and the first try can be lost
 
 
 class _Job(NamedTuple):
@@ -93,8 +103,10 @@ class Executor(Node):
         found = parameters.declare(self, PARAMETERS)
         machine = Machine.from_config(found["robot"])
         self._fingerprint = machine.robot.config.machine_fingerprint()
-        self._backend = BuiltInBackend(machine, load_scene(found["scene"]))
-        warm_up(self._backend)
+        folder = parameters.state_folder(self, found["state_dir"])
+        self._claim = claim(folder)
+        self._arm_controller = found["arm_controller"]
+        self._heart = self.create_publisher(Heartbeat, HEARTBEAT, 1)
         arm = RemoteHalf(
             self, "arm", "ARM_FAULT", machine.arm.joint_names, found["arm_controller"], ARM_STATES
         )
@@ -107,9 +119,14 @@ class Executor(Node):
             TENDON_STATES,
         )
         settings = self._read_settings()
-        file = parameters.state_folder(self, found["state_dir"]) / "insertion.npz"
-        self._halves = Halves(machine, settings, (arm, self._tendons), lambda: now_s(self))
-        self._insertion = Insertion(machine, settings, file)
+        self._halves = Halves(machine, settings, (arm, self._tendons), steady_s, self._beat)
+        # Before anything slow. With a record, its predecessor may have died in a motion.
+        if (folder / record.FILE_NAME).exists():
+            for _ in self._halves.stop_strangers(_PREDECESSOR_S):
+                rclpy.spin_once(self, timeout_sec=_TICK_S)
+        self._insertion = Insertion(machine, settings, folder / record.FILE_NAME)
+        self._obstacles = Obstacles(BuiltInBackend(machine, load_scene(found["scene"])))
+        warm_up(self._obstacles.backend)
         self._job: _Job | None = None
         self._ticks = 0
         self._closing = False
@@ -117,8 +134,8 @@ class Executor(Node):
         self._status_publisher = self.create_publisher(ExecutorStatus, "~/status", LATCHED)
         self.create_subscription(DiagnosticArray, "diagnostics", self._on_diagnostics, 10)
         self.create_service(Trigger, "~/reset", self._reset)
-        self.create_timer(_STATUS_PERIOD_S, self._publish_status)
-        self._timer = self.create_timer(_TICK_S, self._tick, autostart=False)
+        steady_timer(self, _STATUS_PERIOD_S, self._show_life)
+        self._timer = steady_timer(self, _TICK_S, self._tick, autostart=False)
         self._server = GoalServer(self, ExecuteFTL, "execute_ftl", self._start)
 
     def wind_down(self) -> bool:
@@ -135,12 +152,19 @@ class Executor(Node):
             self._halves.settings = self._insertion.settings = self._read_settings()
             request = goal.handle.request
             speed = checked_speed(request.speed)
-            conductor = Conductor(self._halves, self._insertion, speed, self._backend)
+            if request.machine_fingerprint not in ("", self._fingerprint):
+                raise ExecutionError(
+                    "WRONG_ROBOT",
+                    f"The plan is for another robot than '{self._halves.machine.robot.name}', "
+                    "whose model, sizes, limits or mount differ. Plan with the executor's robot.",
+                )
+            conductor = Conductor(self._halves, self._insertion, speed, self._obstacles)
             self._job = _Job(goal, conductor, _steps(conductor, request))
         except Exception as error:
             self._end(goal, error)
         else:
             self._timer.reset()
+            self._publish_status()  # the driver must hear of it before anything moves
 
     def _tick(self) -> None:
         if self._job is None:
@@ -191,6 +215,14 @@ class Executor(Node):
             if status.name == "tendon_driver":
                 healthy = status.level == DiagnosticStatus.OK
                 self._tendons.complaint = "" if healthy else status.message
+
+    def _beat(self, timeout_s: float) -> None:
+        self._heart.publish(Heartbeat(timeout=timeout_s, arm_controller=self._arm_controller))
+
+    def _show_life(self) -> None:
+        if self._job is None:
+            self._halves.beat(None)
+        self._publish_status()
 
     def _publish_status(self) -> None:
         obstacle = self._halves.obstacle()

@@ -1,6 +1,8 @@
 """A lifecycle node that makes the tendons' servos follow a trajectory."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -9,20 +11,26 @@ from rclpy.task import Future
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
+from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import FTLError, NotReadyError
+from ftl_planner_ros.execution import record
+from ftl_planner_ros.msg import ExecutorStatus
 from ftl_planner_ros.robot.config import load_config
 from ftl_planner_ros.ros import parameters
-from ftl_planner_ros.ros.messages import joint_state, now_s
+from ftl_planner_ros.ros.clock import now_s, steady_s, steady_timer
+from ftl_planner_ros.ros.control.deputy import Deputy
+from ftl_planner_ros.ros.control.tendon_diagnostics import TendonDiagnostics
+from ftl_planner_ros.ros.control.trajectory_server import TrajectoryServer
+from ftl_planner_ros.ros.messages import LATCHED, joint_state
 from ftl_planner_ros.ros.parameters import ROBOT, STATE_DIR, Parameter
 from ftl_planner_ros.ros.runtime import run
-from ftl_planner_ros.ros.tendon_diagnostics import TendonDiagnostics
-from ftl_planner_ros.ros.trajectory_server import TrajectoryServer
 from ftl_planner_ros.servos import defaults
 from ftl_planner_ros.servos.bringup import timing_warnings
 from ftl_planner_ros.servos.drive import TendonDrive
 from ftl_planner_ros.servos.goal_checks import check_goal, default_tolerances
 from ftl_planner_ros.servos.settings import DriveSettings, complete
 from ftl_planner_ros.servos.slack import take_up_slack
+from ftl_planner_ros.servos.zero_guard import ZeroGuard
 from ftl_planner_ros.trajectory.following import Following
 
 PARAMETERS = {
@@ -46,10 +54,16 @@ PARAMETERS = {
     ),
     "max_load": Parameter(0.5, "The share of the stall torque that is a fault.", (0.01, 1.0)),
     "max_temperature_c": Parameter(65, "The temperature above which it is a fault.", (30, 80)),
-    "slack_load": Parameter(0.04, "The load to which take_up_slack winds.", (0.005, 0.3), False),
+    "slack_load": Parameter(0.04, "The tension to which take_up_slack winds.", (0.005, 0.3), False),
     "max_slack_m": Parameter(0.01, "The most that take_up_slack winds in.", (0.0001, 0.05), False),
     "autostart": Parameter(True, "Configure and activate as soon as the servos answer."),
     "zero_on_start": Parameter(False, "For simulation: zero the tendons if they never were."),
+    "rewind_load": Parameter(
+        0.3, "The load that is a fault while an unwound tendon is wound back.", (0.01, 1.0), False
+    ),
+    "position_p_gain": Parameter(defaults.POSITION_P_GAIN, "The factory's is 640.", (100, 16383)),
+    "position_i_gain": Parameter(defaults.POSITION_I_GAIN, "The factory's is 0.", (0, 16383)),
+    "position_d_gain": Parameter(defaults.POSITION_D_GAIN, "The factory's is 4000.", (0, 16383)),
 }
 
 _RETRY_S = 0.5
@@ -65,12 +79,16 @@ class TendonDriver(LifecycleNode):
         settings = parameters.settings_from(
             DriveSettings, complete(found, load_config(found["robot"]))
         )
-        zero_file = parameters.state_folder(self, found["state_dir"]) / "tendon_zero.yaml"
+        folder = parameters.state_folder(self, found["state_dir"])
+        zero_file = folder / "tendon_zero.yaml"
+        self._guard = ZeroGuard(folder / "maybe_inserted", folder / record.FILE_NAME)
         self._drive = TendonDrive(settings, zero_file)
         self._zero_due = found["zero_on_start"] and not zero_file.exists()
         self._period_s = 1 / found["rate_hz"]
         self._inactive = _INACTIVE  # the reason, or empty while active
         self._winding: tuple[Iterator[None], Future] | None = None
+        self._deputy = Deputy(self, self._period_s)
+        self.create_subscription(ExecutorStatus, "executor/status", self._on_status, LATCHED)
         self._states = self.create_publisher(JointState, "~/joint_states", 1)
         self._diagnostics = TendonDiagnostics(self, self._drive)
         self._server = TrajectoryServer(
@@ -83,6 +101,7 @@ class TendonDriver(LifecycleNode):
         )
         services = {
             "zero": self._drive.zero_here,
+            "allow_zero": self._guard.allow_once,
             "restore_zero": self._drive.restore_zero,
             "clear_fault": self._drive.clear_fault,
             "take_up_slack": self._start_winding,
@@ -95,8 +114,8 @@ class TendonDriver(LifecycleNode):
             self.create_service(
                 Trigger, f"~/{name}", self._service(name, action), callback_group=group
             )
-        self.create_timer(self._period_s, self._cycle)
-        self._starter = self.create_timer(_RETRY_S, self._autostart, autostart=found["autostart"])
+        steady_timer(self, self._period_s, self._cycle)
+        self._starter = steady_timer(self, _RETRY_S, self._autostart, found["autostart"])
 
     def on_configure(self, _state: LifecycleState) -> TransitionCallbackReturn:
         return self._transition(self._connect)
@@ -105,10 +124,10 @@ class TendonDriver(LifecycleNode):
         outcome = self._transition(self._activate)
         if outcome == TransitionCallbackReturn.SUCCESS:
             self._inactive = ""
-            self._starter.cancel()
         return outcome
 
     def on_deactivate(self, _state: LifecycleState) -> TransitionCallbackReturn:
+        self._starter.cancel()
         self._inactive = _INACTIVE
         self._interrupt("The tendon driver was deactivated.")
         return TransitionCallbackReturn.SUCCESS
@@ -118,7 +137,6 @@ class TendonDriver(LifecycleNode):
         return TransitionCallbackReturn.SUCCESS
 
     def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
-        self._starter.cancel()
         self.on_deactivate(state)
         return self.on_cleanup(state)
 
@@ -134,6 +152,14 @@ class TendonDriver(LifecycleNode):
             self.trigger_configure()
         if self._state_machine.current_state[1] == "inactive":
             self.trigger_activate()
+        elif not self._inactive and not self._drive.whole:
+            with suppress(FTLError):  # some may still have been booting
+                self._activate()
+        if not self._inactive and self._drive.whole:
+            self._starter.cancel()
+
+    def _on_status(self, status: ExecutorStatus) -> None:
+        self._guard.note(status.inserted or status.busy)
 
     def _connect(self) -> None:
         self._drive.connect()
@@ -143,7 +169,7 @@ class TendonDriver(LifecycleNode):
 
     def _activate(self) -> None:
         self._drive.activate()
-        if self._zero_due:
+        if self._zero_due and not self._drive.fault:
             self._drive.zero_here()
             self._zero_due = False
 
@@ -164,24 +190,34 @@ class TendonDriver(LifecycleNode):
     def _vet(self, following: Following) -> None:
         if self._obstacle:
             raise NotReadyError(self._obstacle)
-        time_s, active = now_s(self), self._server.following
+        self._drive.settings = replace(
+            self._drive.settings, rewind_load=self.get_parameter("rewind_load").value
+        )
+        time_s, active = steady_s(), self._server.following
         goal_m = active.setpoint(time_s) if active else self._drive.goal_m
         check_goal(following, time_s, goal_m, self._drive.settings)
 
     def _cycle(self) -> None:
+        if self._deputy.executor_lost():
+            self.get_logger().error("The executor fell silent in a motion. Stopping both halves.")
+            self._server.abort("No heartbeat came from the executor.")
         if not self._inactive:
-            time_s = now_s(self)
+            time_s, stamp_s = steady_s(), now_s(self)
             self._move(time_s)
             if (pulls_m := self._drive.pulls_m) is not None:
-                speeds = self._drive.velocities_m_s
-                self._states.publish(
-                    joint_state(self._drive.settings.names, time_s, pulls_m, speeds)
-                )
-                if not self._drive.fault and self._server.update(time_s, pulls_m, speeds):
-                    self._drive.freeze()
+                self._report(time_s, stamp_s, pulls_m)
         if self._server.following and self._obstacle:
             self._server.abort(self._obstacle)
         self._diagnostics.note_cycle(self._obstacle)
+
+    def _report(self, time_s: float, stamp_s: float, pulls_m: Array) -> None:
+        drive, speeds = self._drive, self._drive.velocities_m_s
+        self._states.publish(joint_state(drive.settings.names, stamp_s, pulls_m, speeds))
+        self._server.show(time_s, drive.goal_m, pulls_m)
+        if self._server.following and not drive.fault:
+            aborted = self._server.update(time_s, pulls_m, speeds)
+            if not aborted and not self._server.following:
+                drive.note_arrival()
 
     def _move(self, time_s: float) -> None:
         if self._winding is not None:
@@ -190,8 +226,8 @@ class TendonDriver(LifecycleNode):
             except (StopIteration, FTLError) as end:
                 self._end_winding(str(end))
             return
-        if self._server.take_cancel():
-            self._drive.freeze()
+        # The last goal stays. A loaded tendon would give way if its position became the goal.
+        self._server.take_cancel()
         following = self._server.following
         # A goal stands for a whole cycle, so it is the one for the middle of that cycle.
         self._drive.step(following.setpoint(time_s + self._period_s / 2) if following else None)
@@ -203,8 +239,12 @@ class TendonDriver(LifecycleNode):
                     self._interrupt(f"The service '{name}' was called.")
                 elif self._server.following or self._winding:
                     raise NotReadyError("The tendons are moving. Wait, or call hold.")
-                if self._inactive and name != "release":
+                if name == "release":
+                    self._starter.cancel()  # or it would turn the torque on again
+                elif self._inactive:
                     raise NotReadyError(self._inactive)
+                if name in ("zero", "take_up_slack"):
+                    self._guard.check()
                 pending = action()
                 failure = await pending if pending else ""
             except FTLError as error:

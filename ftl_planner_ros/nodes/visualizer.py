@@ -15,16 +15,16 @@ from ftl_planner_ros.robot.config import FRAME_WITHOUT_ARM
 from ftl_planner_ros.robot.poses import transform
 from ftl_planner_ros.robot.robot import Robot
 from ftl_planner_ros.ros import markers, parameters
+from ftl_planner_ros.ros.clock import steady_s
+from ftl_planner_ros.ros.control.states import ARM_STATES, TENDON_STATES, StateReader
 from ftl_planner_ros.ros.messages import (
     LATCHED,
-    now_s,
     points_from_messages,
     poses_from_messages,
     to_duration,
 )
 from ftl_planner_ros.ros.parameters import ROBOT, Parameter
 from ftl_planner_ros.ros.runtime import run
-from ftl_planner_ros.ros.states import ARM_STATES, TENDON_STATES, StateReader
 
 PARAMETERS = {
     "robot": ROBOT,
@@ -113,7 +113,7 @@ class Visualizer(Node):
 
     def _live(self) -> list[Marker]:
         states = [reader.newest() for reader in self._readers]
-        fresh = [state for state in states if state and now_s(self) - state.stamp_s < _STALE_S]
+        fresh = [state for state in states if state and steady_s() - state.time_s < _STALE_S]
         if self._machine is None or len(fresh) < len(states):
             return []
         arm, positions = self._machine.arm, np.concatenate([state.positions for state in fresh])

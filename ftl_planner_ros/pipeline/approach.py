@@ -1,7 +1,12 @@
-"""The move through free space to the start of a trajectory, for the planner and the executor."""
+"""The move through free space to the start of a trajectory, for the planner and the executor.
+
+It draws the tip back, moves in joint space, and arrives along the path's first direction.
+"""
 
 from collections.abc import Iterator
-from itertools import chain, pairwise
+from contextlib import suppress
+from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,88 +14,155 @@ from ftl_planner_ros.arm import ik
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.collision.checker import Collision
 from ftl_planner_ros.common import Array
+from ftl_planner_ros.errors import CollisionError, TimingError
 from ftl_planner_ros.pipeline.backend import Backend
+from ftl_planner_ros.pipeline.entry import Entry, entry_at, entry_of
+from ftl_planner_ros.pipeline.entry_zones import Zone, zone_choices
 from ftl_planner_ros.trajectory.limits import JointLimits
-from ftl_planner_ros.trajectory.lines import chained, straight_line
+from ftl_planner_ros.trajectory.lines import chained, straight_line, through
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 _STANDOFF_ENTRY_LENGTHS = 2
-_RETREATS = (0.25, 0.75)  # in robot lengths
+# In robot lengths. The tip swings forwards as the robot unbends, so the first may be too little.
+_RETREATS = (0.05, 0.15, 0.3, 0.5, 0.75)
+_LEAST_RETREAT_M = 0.002
+_RETREAT_PLACES = 7
 _SAME_PLACE = 1e-9
 
 
-def plan_approach(backend: Backend, start: Array, goal: Array, limits: JointLimits) -> Trajectory:
-    """Straight lines in joint space, at rest where they meet, or a CollisionError.
+def plan_approach(
+    backend: Backend,
+    start: Array,
+    trajectory: Trajectory,
+    limits: JointLimits,
+    left: Entry | None = None,
+) -> Trajectory:
+    """Legs that are at rest where they meet, or a CollisionError.
 
-    A tip that is at an obstacle leaves or arrives along its own direction, and only on those
-    lines may it touch.
+    `left` is the entry that the robot last came out of. Without one, its tip may stand at one.
     """
-    leaving = _standoff(backend, start, limits, "At the start of the approach")
-    arriving = _standoff(backend, goal, limits, "At the end of the approach")
-    first = leaving[0].positions[-1] if leaving else start
-    last = arriving[0].positions[-1] if arriving else goal
-    lines = [straight_line(first, last, limits)]
-    if blocked := _find(backend, lines, 0.0):
-        for detour in chain(_retreats(backend.machine, first, last), backend.detours(first, last)):
-            legs = pairwise([first, *detour, last])
-            lines = [
-                straight_line(a, b, limits)
-                for a, b in legs
-                if np.ptp([a, b], 0).max() > _SAME_PLACE
-            ]
-            if lines and not _find(backend, lines, 0.0):
-                break
-        else:
-            advice = "No detour was found. Move the arm nearer to the trajectory's start."
-            raise blocked.error("On the approach", advice)
-    return chained([*leaving, *lines, *(line.reversed() for line in arriving)])
+    machine, goal = backend.machine, trajectory.positions[0]
+    if np.abs(goal - start).max() <= _SAME_PLACE:
+        return straight_line(start, goal, limits)
+    coming, here = entry_of(machine, trajectory), entry_at(machine, start)
+    at_left = left and np.linalg.norm(here.point_m - left.point_m) < machine.robot.length_m / 8
+    direction = left.direction if left and at_left else here.direction
+    leaving = _End(backend, start, direction, limits, "At the start of the approach")
+    arriving = _End(backend, goal, coming.direction, limits, "At the end of the approach")
+    arriving.require_room()
+    blocked: Collision | None = None
+    for zones in zone_choices(machine, goal, left or here, coming, sure=left is not None):
+        for out, places, back in _ways(backend, leaving, arriving):
+            if lines := _legs(places, limits):
+                between = chained(lines)
+                if any(zone.is_entered(machine, between) for zone in zones):
+                    continue
+                if found := _find(backend, between, 0.0):
+                    blocked = blocked or found
+                    continue
+            if _keep_out(machine, zones, out + back):
+                return chained([*out, *lines, *(line.reversed() for line in back)])
+    advice = "No detour was found. Move the arm nearer to the trajectory's start."
+    if blocked:
+        raise blocked.error("On the approach", advice)
+    raise CollisionError(f"The approach would carry the robot into a path's entry. {advice}")
 
 
 def warm_up(backend: Backend) -> None:
     """Compiles or loads the kernels that an approach in this scene needs."""
     machine = backend.machine
     home = np.pad(machine.arm.home, (0, len(machine.robot.tendons.names)))
-    _find(backend, [straight_line(home, home, machine.limits)], 0.0)
-    if backend.scene.obstacles:
-        _drawn_back(machine, home, 0.0)
+    _find(backend, straight_line(home, home, machine.limits), 0.0)
+    _drawn_back(machine, home, np.zeros(3))
 
 
-def _standoff(backend: Backend, end: Array, limits: JointLimits, where: str) -> list[Trajectory]:
-    """The line that draws the tip back from `end`; none if the tip is clear there."""
-    machine, entry_length_m = backend.machine, backend.scene.entry_length_m
-    rest = np.zeros((2, len(end)))
-    still = Trajectory(limits.names, np.array([0.0, 1.0]), np.array([end, end]), rest, rest)
-    if not (touching := _find(backend, [still], 0.0)):
+class _End:
+    """One end of an approach, and the lines that draw the tip straight back from it.
+
+    A tip that is at an obstacle may touch it on those lines alone.
+    """
+
+    def __init__(
+        self, backend: Backend, positions: Array, direction: Array, limits: JointLimits, where: str
+    ) -> None:
+        self.positions, self.direction = positions, direction
+        self._backend, self._limits, self._where = backend, limits, where
+        still, self._exempt_m = straight_line(positions, positions, limits), 0.0
+        self._stuck: Collision | None = None
+        self.line = cache(self._line)
+        if _find(backend, still, 0.0):
+            self._exempt_m = backend.scene.entry_length_m
+            if stuck := _find(backend, still, self._exempt_m):
+                raise stuck.error(where, "Move the arm or the obstacle clear.")
+            self.require_room()
+
+    @property
+    def _least_m(self) -> float:
+        return max(_LEAST_RETREAT_M, _STANDOFF_ENTRY_LENGTHS * self._exempt_m)
+
+    def require_room(self) -> None:
+        if not self.retreat(0):
+            if self._stuck:
+                advice = "The tip needs room to draw back. Move the path, or lower entry_length_m."
+                raise self._stuck.error(self._where, advice)
+            raise CollisionError(f"{self._where}, the arm cannot draw the tip back. Move the path.")
+
+    def retreat(self, level: int) -> list[Trajectory]:
+        """The longest line up to this one of _RETREATS that is possible, if any is."""
+        lengths_m = [share * self._backend.machine.robot.length_m for share in _RETREATS[level::-1]]
+        for length_m in (*lengths_m, 0.0):
+            if line := self.line(max(length_m, self._least_m)):
+                return [line]
         return []
-    if stuck := _find(backend, [still], entry_length_m):
-        raise stuck.error(where, "Move the arm or the obstacle clear.")
-    back = _drawn_back(machine, end, _STANDOFF_ENTRY_LENGTHS * entry_length_m)
-    if back is None:
-        raise touching.error(where, "The arm cannot draw the tip back from there. Move the path.")
-    line = straight_line(end, back, limits)
-    if stuck := _find(backend, [line], entry_length_m):
-        raise stuck.error(where, "The tip needs room to draw back. Lower entry_length_m.")
-    return [line]
+
+    def _line(self, length_m: float) -> Trajectory | None:
+        places = _drawn_back(self._backend.machine, self.positions, length_m * self.direction)
+        with suppress(TimingError):
+            if places is not None:
+                line = through(places, self._limits)
+                self._stuck = _find(self._backend, line, self._exempt_m)
+                return None if self._stuck else line
+        return None
 
 
-def _retreats(machine: Machine, start: Array, goal: Array) -> Iterator[list[Array]]:
-    """Detours that first draw the tip back, since it swings forwards as the robot unbends."""
-    for share in _RETREATS:
-        ends = (_drawn_back(machine, end, share * machine.robot.length_m) for end in (start, goal))
-        if detour := [end for end in ends if end is not None]:
-            yield detour
+def _ways(
+    backend: Backend, leaving: _End, arriving: _End
+) -> Iterator[tuple[list[Trajectory], list[Array], list[Trajectory]]]:
+    """The line out, the places between, and the line back from the goal. The shortest first."""
+    ends = []
+    for level in range(len(_RETREATS)):
+        out, back = leaving.retreat(level), arriving.retreat(level)
+        first, last = out[0].positions[-1] if out else leaving.positions, back[0].positions[-1]
+        ends.append((out, first, last, back))
+        yield out, [first, last], back
+    for out, first, last, back in ends[::2]:
+        for detour in backend.detours(first, last):
+            yield out, [first, *detour, last], back
 
 
-def _drawn_back(machine: Machine, positions: Array, distance_m: float) -> Array | None:
-    """The same shape, moved against the tip's direction; None if the arm cannot."""
-    heading = np.diff(machine.backbones(positions[None])[0, -2:], axis=0)[0]
+def _legs(places: list[Array], limits: JointLimits) -> list[Trajectory]:
+    apart = [(a, b) for a, b in pairwise(places) if np.abs(a - b).max() > _SAME_PLACE]
+    return [straight_line(a, b, limits) for a, b in apart]
+
+
+def _keep_out(machine: Machine, zones: list[Zone], retreats: list[Trajectory]) -> bool:
+    """A robot that starts within a zone may back out of it."""
+    return not any(z.is_entered(machine, line, leaving=True) for z in zones for line in retreats)
+
+
+def _drawn_back(machine: Machine, positions: Array, offset_m: Array) -> Array | None:
+    """Positions on the way of the same shape to `offset_m` behind; None if the arm cannot."""
     target = machine.base_poses(positions[None]).copy()
-    target[0, :3, 3] -= distance_m * heading / np.linalg.norm(heading)
-    joints, pulls = (part.copy() for part in machine.split(positions[None]))
-    reached = ik.correct(machine.arm.placements, machine.arm.bounds, target, joints)
-    return np.append(joints, pulls) if reached else None
+    places = np.tile(positions, (_RETREAT_PLACES, 1))
+    joints = machine.split(positions[None])[0].copy()
+    for place in places[1:]:
+        target[0, :3, 3] -= offset_m / (_RETREAT_PLACES - 1)
+        if not ik.correct(machine.arm.placements, machine.arm.bounds, target, joints):
+            return None
+        machine.split(place)[0][:] = joints[0]
+    jump_rad = np.abs(np.diff(places, axis=0)).max()
+    return places if jump_rad <= ik.MAX_STEP_RAD else None
 
 
-def _find(backend: Backend, lines: list[Trajectory], exempt_m: float) -> Collision | None:
-    whole = chained(lines)
-    return backend.find_collision(whole, np.full(len(whole.times_s), exempt_m))
+def _find(backend: Backend, line: Trajectory, exempt_m: float) -> Collision | None:
+    return backend.find_collision(line, np.full(len(line.times_s), exempt_m))

@@ -92,7 +92,7 @@ def _first_that_works(
             stopwatch.lap("collisions")
             approach = None
             if start is not None:
-                approach = plan_approach(backend, start, timed.trajectory.positions[0], limits)
+                approach = plan_approach(backend, start, timed.trajectory, limits)
                 stopwatch.lap("approach")
             return Solution(following.motion, deviations[following.motion], timed, approach)
         except (CollisionError, DeviationError, LumenError, TimingError) as error:

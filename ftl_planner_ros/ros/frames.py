@@ -9,7 +9,8 @@ from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import UnknownFrameError
 from ftl_planner_ros.pipeline.frames import resolve_frame
 from ftl_planner_ros.robot.config import RobotConfig
-from ftl_planner_ros.ros.messages import now_s, poses_from_messages, to_seconds
+from ftl_planner_ros.ros.clock import now_s
+from ftl_planner_ros.ros.messages import poses_from_messages, to_seconds
 
 try:
     import tf2_ros

@@ -6,7 +6,6 @@ from collections.abc import Iterable
 import numpy as np
 from builtin_interfaces.msg import Duration, Time
 from geometry_msgs.msg import Point, Pose, Quaternion
-from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import JointState
@@ -27,10 +26,6 @@ def doubles(values: Array) -> array:
 
 def to_seconds(stamp: Time | Duration) -> float:
     return float(stamp.sec + 1e-9 * stamp.nanosec)
-
-
-def now_s(node: Node) -> float:
-    return float(1e-9 * node.get_clock().now().nanoseconds)
 
 
 def to_time(seconds: float) -> Time:

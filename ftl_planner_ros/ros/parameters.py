@@ -18,12 +18,13 @@ from ftl_planner_ros.robot.config import DEFAULT_ROBOT
 
 @dataclass(frozen=True)
 class Parameter:
-    """The default's type is the parameter's. An empty list stands for a list of integers."""
+    """The default's type is the parameter's. An empty list stands for a list of `items`."""
 
     default: bool | int | float | str | list[int]
     description: str
     range: tuple[float, float] | None = None
     read_only: bool = True
+    items: type = int
 
 
 ROBOT = Parameter(DEFAULT_ROBOT, "A bundled robot's name, or a robot file.")
@@ -34,6 +35,9 @@ STATE_DIR = Parameter(
     "Empty means ftl_planner_ros/NAMESPACE under XDG_STATE_HOME or ~/.local/state.",
 )
 
+_TYPES = rclpy.parameter.Parameter.Type
+_LISTS = {int: _TYPES.INTEGER_ARRAY, float: _TYPES.DOUBLE_ARRAY}
+
 Settings = TypeVar("Settings")
 
 
@@ -41,8 +45,7 @@ def declare(node: Node, table: Mapping[str, Parameter]) -> dict[str, Any]:
     """Declares the table on `node`, and returns the values that it starts with."""
     for name, parameter in table.items():
         # rclpy would take an empty list for a list of bytes.
-        untyped = parameter.default == []
-        default = rclpy.parameter.Parameter.Type.INTEGER_ARRAY if untyped else parameter.default
+        default = _LISTS[parameter.items] if parameter.default == [] else parameter.default
         try:
             value = node.declare_parameter(name, default, _descriptor(parameter)).value
         except ParameterException as error:
@@ -88,4 +91,5 @@ def _descriptor(parameter: Parameter) -> ParameterDescriptor:
 def _expectation(name: str, parameter: Parameter) -> str:
     bounds = " from {} to {}".format(*parameter.range) if parameter.range else ""
     kind = type(parameter.default).__name__
-    return f"Parameter '{name}' takes a {kind}{bounds}, written like {parameter.default!r}."
+    example = [parameter.items(1), parameter.items(2)] if kind == "list" else parameter.default
+    return f"Parameter '{name}' takes a {kind}{bounds}, written like {example!r}."

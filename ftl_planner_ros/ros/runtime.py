@@ -50,6 +50,22 @@ def run(node_factory: Callable[[], Node], *, threads: int = 1, real_time: bool =
         rclpy.try_shutdown()
 
 
+def run_once(name: str, job: Callable[[Node], None]) -> None:
+    """For a node that does one thing. Only if that is done does it exit with 0."""
+    _on_stop_signal(signal.default_int_handler)
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        node, executor = Node(name), SingleThreadedExecutor()
+        executor.add_node(node)
+        job(node)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except FTLError as error:
+        sys.exit(f"error: {error}")
+    finally:
+        rclpy.try_shutdown()
+
+
 def _spin(node: Node, threads: int) -> None:
     signals: list[int] = []
     _on_stop_signal(lambda number, _frame: signals.append(number))

@@ -9,7 +9,7 @@ import numpy as np
 from ftl_planner_ros.errors import InvalidOptionError
 from ftl_planner_ros.servos import registers as reg
 from ftl_planner_ros.servos.bus import Bus, ServoError
-from ftl_planner_ros.servos.group import POLL, ServoGroup
+from ftl_planner_ros.servos.group import POLL, Gains, ServoGroup
 from ftl_planner_ros.servos.settings import metres_per_tick
 
 MAX_JOG_M = 0.005
@@ -59,7 +59,7 @@ def jog(bus: Bus, servo: int, distance_m: float, spool_radius_m: float) -> float
     if before.errors[0]:
         cause = reg.describe_errors(int(before.errors[0]))
         raise ServoError(f"Servo {servo} reports a hardware error: {cause}. Cycle its power.")
-    start = group.hold(_JOG_M_S / tick_m, watchdog_s=0.5)
+    start = group.hold(Gains(), _JOG_M_S / tick_m, watchdog_s=0.5)
     goal = start + round(distance_m / tick_m)
     deadline = time.monotonic() + 2 * abs(distance_m) / _JOG_M_S + 1
     try:
@@ -75,6 +75,9 @@ def jog(bus: Bus, servo: int, distance_m: float, spool_radius_m: float) -> float
                     f"{abs(reading.load[0]) / 1000:.0%} load. Look for a jam."
                 )
             time.sleep(0.01)
+    except BaseException:
+        group.relieve(group.present, group.read().ticks)
+        raise
     finally:
-        group.hold(_JOG_M_S / tick_m, watchdog_s=0)
+        group.hold(Gains(), _JOG_M_S / tick_m, watchdog_s=0)
         bus.write(servo, reg.TORQUE, before.torque[0])

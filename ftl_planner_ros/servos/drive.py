@@ -11,6 +11,7 @@ from ftl_planner_ros.errors import FileError, NotReadyError
 from ftl_planner_ros.servos import registers as reg
 from ftl_planner_ros.servos.bus import Bus, NoReplyError, PortError, ServoError
 from ftl_planner_ros.servos.group import MARK, Reading, ServoGroup
+from ftl_planner_ros.servos.health import describe_fault, describe_missing
 from ftl_planner_ros.servos.settings import DriveSettings, metres_per_tick
 from ftl_planner_ros.servos.zero import Zero
 
@@ -20,6 +21,7 @@ _IDLE_PATIENCE_CYCLES = 25  # for failed reads while no goal is streamed
 # The servos' own speed limit is this far above the tendons', so that they can catch up.
 _SPEED_HEADROOM = 2.0
 _RESTING_TICKS = 10
+_REWOUND_M = 0.0002
 
 
 class TendonDrive:
@@ -28,7 +30,6 @@ class TendonDrive:
     def __init__(self, settings: DriveSettings, zero_file: Path) -> None:
         self.settings = settings
         self.fault = ""
-        self.holding = False
         self.reading: Reading | None = None  # of the last cycle, or None if its read failed
         self.failed_reads = 0
         self._zero_file = zero_file
@@ -39,7 +40,19 @@ class TendonDrive:
             settings.directions
         )
         self._goal_ticks = np.zeros(len(settings.ids), int)
-        self._misses = self._strains = 0
+        self._commanded = False  # whether those goals are the servos'
+        self._held = np.zeros(len(settings.ids), bool)
+        self._rewind_to_m = np.full(len(settings.ids), -np.inf)  # rewind_load applies up to here
+        self._misses, self._strains = 0, np.zeros(len(settings.ids), int)
+
+    @property
+    def holding(self) -> bool:
+        return bool(self._held.all())
+
+    @property
+    def whole(self) -> bool:
+        """Whether every servo answered when they were last asked."""
+        return self._group is not None and bool(self._group.present.all())
 
     @property
     def zeroed(self) -> bool:
@@ -64,7 +77,9 @@ class TendonDrive:
     @property
     def pulls_m(self) -> Array | None:
         """The pulls measured in the last cycle, if it gave any that can be trusted."""
-        return self._to_pulls(self.reading.ticks) if self.reading and self.zeroed else None
+        if self.reading is None or not self.zeroed or not self.reading.answered.all():
+            return None
+        return self._to_pulls(self.reading.ticks)
 
     @property
     def velocities_m_s(self) -> Array:
@@ -72,24 +87,22 @@ class TendonDrive:
         return speeds * reg.TICKS_S_PER_SPEED_UNIT * self._pull_per_tick_m
 
     def connect(self, reboot: bool = False) -> None:
-        """Opens the port and sets the servos up. A stored zero holds if they vouch for it."""
-        self.disconnect()
-        settings = self.settings
-        bus = Bus(settings.port, settings.baud_rate, settings.reply_timeout_s)
-        group = ServoGroup(bus, settings.ids)
-        try:
+        """Opens the port and sets up the servos that answer. The others are a fault.
+
+        Raises if none answers. A stored zero holds if the servos vouch for it.
+        """
+        self.fault, self._misses = "", 0
+        self._strains[:] = 0
+        self._open()
+        with self._servos() as servos:
+            self._survey(servos)
             if reboot:
-                group.reboot_failed()
-            group.prepare()
-            self.reading = group.read()
-        except ServoError:
-            bus.close()
-            raise
-        self._group, self.fault, self.holding = group, "", False
-        self._misses = self._strains = 0
+                servos.reboot_failed()
+            servos.prepare()
+            self.reading = servos.read()
         with suppress(FileError):  # without a readable file the tendons are just not zeroed
             stored = Zero.load(self._zero_file)
-            self._zero = stored if set(stored.ticks) == set(settings.ids) else None
+            self._zero = stored if set(stored.ticks) == set(self.settings.ids) else None
         self._zero_holds = self._zero is not None and all(self.reading.mark == self._zero.mark)
 
     def disconnect(self) -> None:
@@ -99,27 +112,43 @@ class TendonDrive:
         self._group = self.reading = None
 
     def hold(self) -> None:
-        self._require_no_fault()
-        speed_ticks_s = _SPEED_HEADROOM * self.settings.speed_m_s / abs(self._pull_per_tick_m[0])
+        """Holds every servo that can, even after a fault. Then raises if one is still latched."""
+        settings = self.settings
+        speed_ticks_s = _SPEED_HEADROOM * settings.speed_m_s / abs(self._pull_per_tick_m[0])
+        self._open()
         with self._servos() as servos:
-            self._check(servos.read(), holding=False)
-            self._goal_ticks = servos.hold(speed_ticks_s, self.settings.watchdog_s)
-        self.holding = True
+            self._survey(servos)
+            self._held[:] = False
+            self._judge(before := servos.read())
+            servos.prepare()
+            self._note_unwound(before.answered & (before.torque == 0) & self.zeroed, self.goal_m)
+            goal_ticks = servos.hold(settings.gains, speed_ticks_s, settings.watchdog_s)
+            self._goal_ticks = np.where(servos.present, goal_ticks, self._goal_ticks)
+            self._held = servos.present & (before.errors == 0)
+            self._commanded = True
+        if self.fault:
+            others = f"All but {settings.labels(~self._held)} hold. " * (not self.holding)
+            raise NotReadyError(others + self.obstacle)
 
     def activate(self) -> None:
-        """Holds if it can. A servo's error is only latched, for `clear_fault` to see to."""
+        """Holds what it can. A servo's error is only latched, for `clear_fault` to see to."""
         if self._group is None or self.fault:
             self.connect()
         with suppress(ServoError, NotReadyError):
             self.hold()
 
     def release(self) -> None:
-        self.holding = False
+        """Lets go of every servo that answers. Then raises if one does not."""
+        self._held[:] = False
+        self._open()
         with self._servos() as servos:
-            servos.write_all(reg.TORQUE, 0)
+            servos.release()
+            if not servos.present.all():
+                missing = describe_missing(self.settings, ~servos.present)
+                rest = " The others are released." if servos.present.any() else ""
+                raise NoReplyError(missing + rest)
 
     def clear_fault(self) -> None:
-        self.fault = self.fault or "The servos were not set up again."
         self.connect(reboot=True)
         self.hold()
 
@@ -127,6 +156,7 @@ class TendonDrive:
         self._require_no_fault()
         with self._servos() as servos:
             self._adopt(Zero.at(servos.ids, np.array(servos.bus.read(servos.ids, reg.POSITION))))
+        self.note_arrival()
 
     def restore_zero(self) -> None:
         """Works a lost turn count out from the stored zero: a pull stays within half a turn."""
@@ -134,7 +164,8 @@ class TendonDrive:
         ids, travel_m = self.settings.ids, self.settings.travel_m
         with self._servos() as servos:
             reading = servos.read()
-            self._check(reading, holding=False)
+            self._judge(reading)
+        self._require_no_fault()
         lost = reading.mark == reg.DEFAULT_VELOCITY_I_GAIN
         if self._zero is None or not all(lost | (reading.mark == self._zero.mark)):
             raise NotReadyError("No zero of these servos is stored here. Zero the tendons.")
@@ -151,34 +182,32 @@ class TendonDrive:
                 "mm from zero, beyond its travel. Straighten the robot and zero the tendons."
             )
         self._adopt(zero)
+        self._note_unwound(lost, np.inf)
 
     def step(self, goal_m: Array | None = None) -> None:
         """One cycle: sends the goal (or the last one) and reads. See `reading` and `fault`."""
         self.reading, before = None, self._goal_ticks
         if goal_m is not None and not self.fault:
-            self._goal_ticks = self._zero_ticks + np.rint(goal_m / self._pull_per_tick_m).astype(
-                int
-            )
+            ticks = np.rint(goal_m / self._pull_per_tick_m).astype(int)
+            self._goal_ticks = self._zero_ticks + ticks
         resting = self.holding and np.abs(self._goal_ticks - before).max() <= _RESTING_TICKS
-        with suppress(ServoError), self._servos() as servos:
-            if self.holding:
-                servos.command(self._goal_ticks)
-            self.reading = self._poll(
-                servos, _IDLE_PATIENCE_CYCLES if goal_m is None else _PATIENCE_CYCLES
-            )
-            if self.reading is None:
+        with suppress(ServoError, NotReadyError), self._servos() as servos:
+            if self.fault and self._misses >= _PATIENCE_CYCLES:
+                self._survey(servos)  # only now, since the motion had to be stopped first
+            if self._held.any():
+                servos.command(self._held, self._goal_ticks)
+            patience = _IDLE_PATIENCE_CYCLES if goal_m is None else _PATIENCE_CYCLES
+            if (reading := self._poll(servos, patience)) is None:
                 return
-            if resting and not self.fault and self.reading.watchdog.min() < 0:
+            self.reading = reading
+            if resting and not self.fault and reading.watchdog.min() < 0 and reading.torque.all():
                 self.hold()  # a stall at rest has done no harm
             else:
-                self._check(self.reading, self.holding)
+                self._judge(reading)
 
-    def freeze(self) -> None:
-        """Makes the measured position the goal, so that a jammed tendon stops pulling."""
-        if self.reading is not None:
-            self._goal_ticks = np.where(
-                self.reading.restarted, self._goal_ticks, self.reading.ticks
-            )
+    def note_arrival(self) -> None:
+        """The tendons are where they should be, so none is left to wind back."""
+        self._rewind_to_m[:] = -np.inf
 
     @property
     def _zero_ticks(self) -> Array | int:
@@ -198,6 +227,16 @@ class TendonDrive:
         if self.fault:
             raise NotReadyError(self.obstacle)
 
+    def _open(self) -> None:
+        if self._group is None:
+            settings = self.settings
+            try:
+                bus = Bus(settings.port, settings.baud_rate, settings.reply_timeout_s)
+            except PortError as error:
+                self.fault = self.fault or str(error)
+                raise
+            self._group = ServoGroup(bus, settings.ids)
+
     @contextmanager
     def _servos(self) -> Iterator[ServoGroup]:
         """Latches the first failure as the fault."""
@@ -206,12 +245,26 @@ class TendonDrive:
         try:
             yield self._group
         except ServoError as error:
-            if not self.fault:
-                self.fault = str(error)
-                self.freeze()
-            if isinstance(error, PortError):
-                self.disconnect()  # or a returning adapter would get another name
+            self.fault = self.fault or str(error)
+            # Or a returning adapter would get another name, and no other program could try it.
+            if isinstance(error, PortError) or (self._group and not self._group.present.any()):
+                self.disconnect()
             raise
+
+    def _survey(self, servos: ServoGroup) -> None:
+        self._misses = 0
+        servos.survey()
+        if not servos.present.all():
+            # One that comes back may have restarted, and must not get its old goal.
+            self._held = self._held & servos.present
+            self.fault = describe_missing(self.settings, ~servos.present)
+            if not servos.present.any():
+                raise NoReplyError(self.fault)
+
+    def _note_unwound(self, which: Array, goal_m: Array | float) -> None:
+        """These were without torque, so their tendons may have drawn them back from `goal_m`."""
+        goal_m = goal_m if self._commanded else np.inf
+        self._rewind_to_m = np.maximum(self._rewind_to_m, np.where(which, goal_m, -np.inf))
 
     def _poll(self, servos: ServoGroup, patience: int) -> Reading | None:
         try:
@@ -225,37 +278,28 @@ class TendonDrive:
         self._misses = 0
         return reading
 
-    def _check(self, reading: Reading, holding: bool) -> None:
-        settings = self.settings
-        lost = reading.restarted
+    def _judge(self, reading: Reading) -> None:
+        """Latches the reading's fault, and stops any servo that strains."""
+        settings, lost = self.settings, reading.restarted
         if self._zero is not None and self._zero_holds:
-            lost = lost | (reading.mark != self._zero.mark)
+            lost = lost | (reading.answered & (reading.mark != self._zero.mark))
             self._zero_holds = not lost.any()
-        strained = np.abs(reading.load) > 1000 * settings.max_load
-        self._strains = self._strains + 1 if strained.any() else 0
-        faults = (
-            (lost, "restarted and lost its turn count. Check its power."),
-            (reading.errors != 0, "reports a hardware error: {errors}. Remove the cause."),
-            (holding & (reading.torque == 0), "has lost its torque. Check its power."),
-            (
-                holding & (reading.watchdog < 0),
-                "tripped its watchdog. Lighten the computer's load.",
-            ),
-            (
-                strained & (self._strains >= _PATIENCE_CYCLES),
-                "is at {load:.0%} load, above max_load. Look for a jam.",
-            ),
-            (
-                reading.temperature > settings.max_temperature_c,
-                "is at {temperature} °C, above max_temperature_c. Let it cool.",
-            ),
+        rewinding = self.goal_m < self._rewind_to_m - _REWOUND_M
+        limits = np.where(
+            rewinding, min(settings.rewind_load, settings.max_load), settings.max_load
         )
-        for failed, text in faults:
-            if failed.any():
-                index = int(failed.argmax())
-                cause = text.format(
-                    errors=reg.describe_errors(int(reading.errors[index])),
-                    load=abs(reading.load[index]) / 1000,
-                    temperature=reading.temperature[index],
-                )
-                raise ServoError(f"{settings.label(index)} {cause}")
+        self._strains = (self._strains + 1) * (np.abs(reading.load) > 1000 * limits)
+        strained = self._strains >= _PATIENCE_CYCLES
+        fault = describe_fault(
+            settings, reading, held=self._held, lost=lost, strained=strained, rewinding=rewinding
+        )
+        if fault and not self.fault:
+            self.fault = fault
+            self._note_unwound(self._held & (reading.torque == 0), self.goal_m)
+            far = np.abs(reading.ticks - self._goal_ticks) > settings.gains.droop_ticks
+            self._goal_ticks = np.where(far & self._held & ~lost, reading.ticks, self._goal_ticks)
+        self._held = self._held & ~lost
+        if (strained := self._held & (self._strains == _PATIENCE_CYCLES)).any():
+            self._goal_ticks = np.where(strained, reading.ticks, self._goal_ticks)
+            with self._servos() as servos:
+                servos.relieve(strained, self._goal_ticks)

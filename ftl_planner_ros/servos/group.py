@@ -1,13 +1,15 @@
 """Several XL430s as one, in ticks: setting them up, holding, and one read for all that matters."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ftl_planner_ros.common import Array
+from ftl_planner_ros.servos import defaults
 from ftl_planner_ros.servos import registers as reg
 from ftl_planner_ros.servos.bus import Bus, NoReplyError, ServoError
 
@@ -34,12 +36,27 @@ _MAP_VALUE = _MAP.decode(
     np.array([a for register in _POLLED.values() for a in register.addresses], "<u2").tobytes()
 )
 _REBOOT_S = 3.0
+_DROOP_LOAD = 0.5  # of the stall torque
+
+
+class Gains(NamedTuple):
+    """Of the position loop, in the registers' units."""
+
+    p: int = defaults.POSITION_P_GAIN
+    i: int = defaults.POSITION_I_GAIN
+    d: int = defaults.POSITION_D_GAIN
+
+    @property
+    def droop_ticks(self) -> float:
+        """A servo that is further than this from its goal is stuck or on its way, not drooping."""
+        return _DROOP_LOAD * reg.FULL_PWM / (self.p * reg.P_GAIN_UNIT)
 
 
 @dataclass(frozen=True)
 class Reading:
-    """A value for each servo, in the registers' units. A restarted servo reads 0 throughout."""
+    """A value for each servo, in the registers' units. A missing or restarted one reads 0."""
 
+    answered: Array
     torque: Array
     errors: Array
     mark: Array
@@ -53,17 +70,24 @@ class Reading:
     @property
     def restarted(self) -> Array:
         """A restart undoes the indirect addresses, and no servo runs on 0 V."""
-        return self.voltage == 0
+        return self.answered & (self.voltage == 0)
 
 
 class ServoGroup:
+    """All but `survey` and `release` deal with the servos that are `present`."""
+
     def __init__(self, bus: Bus, ids: Sequence[int]) -> None:
         self.bus = bus
         self.ids = list(ids)
+        self.present = np.ones(len(ids), bool)
+
+    def survey(self) -> None:
+        """Asks each on its own: in a joint read, a silent servo silences those behind it."""
+        self.present = self._each(self.ids, lambda servo: self.bus.read([servo], reg.MODEL))
 
     def prepare(self) -> None:
         """Sets the servos up. One that is set up already keeps its torque and its turn count."""
-        for servo in self.ids:
+        for servo in self._among():
             (model,) = self.bus.read([servo], reg.MODEL)
             if model != reg.MODEL_NUMBER:
                 raise ServoError(
@@ -85,8 +109,7 @@ class ServoGroup:
 
     def reboot_failed(self) -> None:
         """Reboots each servo that has a hardware error, and waits for it."""
-        errors = self.bus.read(self.ids, reg.HARDWARE_ERROR)
-        failed = [servo for servo, bits in zip(self.ids, errors, strict=True) if bits]
+        failed = [s for s in self._among() if self.bus.read([s], reg.HARDWARE_ERROR) != [0]]
         for servo in failed:
             self.bus.reboot(servo)
         deadline = time.monotonic() + _REBOOT_S
@@ -98,39 +121,78 @@ class ServoGroup:
 
     def poll(self) -> Reading:
         """One attempt, for the control loop."""
-        return _decode(self.bus.sync_read(self.ids, POLL))
+        return self._decode(self.bus.sync_read(self._among(), POLL))
 
     def read(self) -> Reading:
-        return _decode(self.bus.read_bytes(self.ids, POLL))
+        return self._decode(self.bus.read_bytes(self._among(), POLL))
 
-    def hold(self, max_speed_ticks_s: float, watchdog_s: float) -> Array:
-        """Turns torque on at the present positions, and returns those."""
-        ticks = self.bus.read(self.ids, reg.POSITION)
+    def hold(self, gains: Gains, max_speed_ticks_s: float, watchdog_s: float) -> Array:
+        """Turns torque on without moving, and returns the goals. A missing servo's is 0.
+
+        A servo that holds a load stands off its goal. Its position as the new goal would let it
+        give way by as much again, so it keeps its goal.
+        """
         speed = max(1, round(max_speed_ticks_s / reg.TICKS_S_PER_SPEED_UNIT))
-        for servo, position in zip(self.ids, ticks, strict=True):
-            self.bus.write(servo, reg.WATCHDOG, 0)  # a tripped one refuses goals
-            self.bus.write(servo, reg.GOAL_POSITION, position)
-            self.bus.write(servo, reg.PROFILE_ACCELERATION, 0)
-            self.bus.write(servo, reg.PROFILE_VELOCITY, speed)
-            self.bus.write(servo, reg.TORQUE, 1)
+        goals = np.zeros(len(self.ids), int)
+        for index in np.flatnonzero(self.present):
+            servo = self.ids[index]
+            torque, goal, position = (
+                self.bus.read([servo], register)[0]
+                for register in (reg.TORQUE, reg.GOAL_POSITION, reg.POSITION)
+            )
+            goals[index] = (
+                goal if torque and abs(goal - position) <= gains.droop_ticks else position
+            )
+            steps = {
+                reg.WATCHDOG: 0,  # a tripped one refuses goals
+                reg.GOAL_POSITION: goals[index],
+                reg.POSITION_P_GAIN: gains.p,  # every restart brings the factory's gains back
+                reg.POSITION_I_GAIN: gains.i,
+                reg.POSITION_D_GAIN: gains.d,
+                reg.PROFILE_ACCELERATION: 0,
+                reg.PROFILE_VELOCITY: speed,
+                reg.TORQUE: 1,
+            }
+            for register, value in steps.items():
+                self.bus.write(servo, register, value)
         self.write_all(reg.WATCHDOG, round(watchdog_s / reg.WATCHDOG_UNIT_S))
-        return np.array(ticks)
+        return goals
 
-    def command(self, ticks: Array) -> None:
-        self.bus.sync_write(reg.GOAL_POSITION, dict(zip(self.ids, ticks.tolist(), strict=True)))
+    def relieve(self, which: Array, ticks: Array) -> None:
+        """Stops these pushing towards their goals. Until the next `hold` they have no integral."""
+        self.command(which, ticks)
+        self.bus.sync_write(reg.POSITION_I_GAIN, dict.fromkeys(self._among(which), 0))
+
+    def command(self, which: Array, ticks: Array) -> None:
+        goals = dict(zip(self.ids, ticks.tolist(), strict=True))
+        self.bus.sync_write(
+            reg.GOAL_POSITION, {servo: goals[servo] for servo in self._among(which)}
+        )
+
+    def release(self) -> None:
+        """Tries every servo, so that a dead one does not keep the others taut."""
+        # The servos also obey a write that they cannot answer.
+        self.bus.sync_write(reg.TORQUE, dict.fromkeys(self.ids, 0))
+        self.present = self._each(self.ids, lambda servo: self.bus.write(servo, reg.TORQUE, 0))
 
     def write_all(self, register: reg.Register, value: int) -> None:
-        """Tries every servo before it raises, so that a dead one does not keep the others taut."""
-        failures = []
-        for servo in self.ids:
-            try:
-                self.bus.write(servo, register, value)
-            except ServoError as error:
-                failures.append(error)
-        if failures:
-            raise failures[0]
+        for servo in self._among():
+            self.bus.write(servo, register, value)
 
+    def _among(self, which: Array | bool = True) -> list[int]:
+        return [self.ids[index] for index in np.flatnonzero(self.present & which)]
 
-def _decode(replies: list[bytes]) -> Reading:
-    records = np.frombuffer(b"".join(replies), _RECORD)
-    return Reading(**{name: records[name].astype(int) for name in _POLLED})
+    @staticmethod
+    def _each(ids: list[int], transfer: Callable[[int], object]) -> Array:
+        """Which of them answered."""
+        answered = np.zeros(len(ids), bool)
+        for index, servo in enumerate(ids):
+            with suppress(NoReplyError):
+                transfer(servo)
+                answered[index] = True
+        return answered
+
+    def _decode(self, replies: list[bytes]) -> Reading:
+        records = np.zeros(len(self.ids), _RECORD)
+        records[self.present] = np.frombuffer(b"".join(replies), _RECORD)
+        return Reading(self.present, **{name: records[name].astype(int) for name in _POLLED})

@@ -6,6 +6,8 @@ MODEL_NUMBER = 1060
 TICKS_PER_TURN = 4096
 TICKS_S_PER_SPEED_UNIT = 0.229 / 60 * TICKS_PER_TURN
 WATCHDOG_UNIT_S = 0.02
+FULL_PWM = 885
+P_GAIN_UNIT = 1 / 128  # PWM for each tick of error
 EXTENDED_POSITION_MODE = 4
 REVERSE_DRIVE = 0x01
 MAX_SERVO_ID = 252
@@ -46,11 +48,14 @@ OPERATING_MODE = Register(11, 1)
 TORQUE = Register(64, 1)  # the registers before it are EEPROM, and locked while it is on
 HARDWARE_ERROR = Register(70, 1)
 VELOCITY_I_GAIN = Register(76, 2)
+POSITION_D_GAIN = Register(80, 2)
+POSITION_I_GAIN = Register(82, 2)
+POSITION_P_GAIN = Register(84, 2)
 WATCHDOG = Register(98, 1, signed=True)  # -1 once it has tripped
 PROFILE_ACCELERATION = Register(108, 4)
 PROFILE_VELOCITY = Register(112, 4)  # 0 means no limit
 GOAL_POSITION = Register(116, 4, signed=True)
-LOAD = Register(126, 2, signed=True)  # in thousandths of the stall torque
+LOAD = Register(126, 2, signed=True)  # in thousandths of the stall torque; inferred from the PWM
 VELOCITY = Register(128, 4, signed=True)
 POSITION = Register(132, 4, signed=True)
 VOLTAGE = Register(144, 2)  # in units of 0.1 V

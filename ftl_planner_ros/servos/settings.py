@@ -4,9 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import InvalidOptionError
 from ftl_planner_ros.robot.config import RobotConfig
 from ftl_planner_ros.robot.tendons import Tendons
+from ftl_planner_ros.servos.group import Gains
 from ftl_planner_ros.servos.registers import MAX_SERVO_ID, TICKS_PER_TURN
 
 
@@ -30,6 +34,10 @@ class DriveSettings:
     reply_timeout_s: float
     max_load: float
     max_temperature_c: int
+    rewind_load: float
+    position_p_gain: int
+    position_i_gain: int
+    position_d_gain: int
 
     def __post_init__(self) -> None:
         count = len(self.names)
@@ -44,8 +52,15 @@ class DriveSettings:
                 f"'directions' is {self.directions}. Give 1 or -1 for each of {count} tendons."
             )
 
+    @property
+    def gains(self) -> Gains:
+        return Gains(self.position_p_gain, self.position_i_gain, self.position_d_gain)
+
     def label(self, index: int) -> str:
         return f"Servo {self.ids[index]} ({self.names[index]})"
+
+    def labels(self, which: Array) -> str:
+        return ", ".join(self.label(int(index)) for index in np.flatnonzero(which))
 
 
 def complete(wiring: dict[str, Any], robot: RobotConfig) -> dict[str, Any]:

@@ -38,6 +38,7 @@ class ServoBus:
     """Serves `port`, a link to the terminal, from a thread.
 
     After each sync write, `on_goals` gets the goal positions and the time since they arrived.
+    `on_shafts` gets the true angles whenever they were advanced.
     """
 
     def __init__(self, port: Path, count: int, baud_rate: int) -> None:
@@ -46,6 +47,7 @@ class ServoBus:
         # Near both ends of a turn, so that ordinary pulls go below 0 and above 4095.
         self.servos = [Servo(i + 1, baud_rate, (60, 4030, 2000)[i % 3]) for i in range(count)]
         self.on_goals: Callable[[list[int], float], None] = lambda _ticks, _age_s: None
+        self.on_shafts: Callable[[list[float]], None] = lambda _ticks: None
         self.lock = threading.Lock()
         self._port = port
         self._terminal: tuple[int, int] | None = None
@@ -85,11 +87,11 @@ class ServoBus:
                 case "restart":
                     servo.restart()
                 case "jam":
-                    servo.jammed = True
+                    servo.spool.jammed = True
                 case "heat":
                     servo[reg.TEMPERATURE] = min(round(amount), 255)
                 case "slack":
-                    servo.taut_ticks = servo.shaft_ticks + amount
+                    servo.spool.taut_ticks = servo.spool.shaft_ticks + amount
                 case "corrupt":
                     self._to_corrupt[servo] = round(amount)
                 case "unplug":
@@ -98,7 +100,7 @@ class ServoBus:
     def _repair(self) -> None:
         self._to_corrupt.clear()
         for servo in self.servos:
-            servo.silent = servo.jammed = False
+            servo.silent = servo.spool.jammed = False
             servo[reg.TEMPERATURE] = 35
         if self._terminal is None:
             self._plug()
@@ -129,6 +131,7 @@ class ServoBus:
                 if self._terminal is not None:
                     with suppress(BlockingIOError):
                         self._exchange(self._terminal[0])
+                self.on_shafts([servo.spool.shaft_ticks for servo in self.servos])
 
     def _advance(self) -> None:
         # Capped, so that a stall of this process does not pass for silence on the bus.

@@ -10,11 +10,13 @@ from ftl_planner_ros.errors import InvalidOptionError
 from ftl_planner_ros.robot.config import load_config
 from ftl_planner_ros.robot.tendons import Tendons
 from ftl_planner_ros.ros import parameters
-from ftl_planner_ros.ros.messages import joint_state, now_s
+from ftl_planner_ros.ros.clock import now_s
+from ftl_planner_ros.ros.messages import joint_state
 from ftl_planner_ros.ros.parameters import ROBOT, Parameter
 from ftl_planner_ros.ros.runtime import run
 from ftl_planner_ros.servos import defaults
 from ftl_planner_ros.servos.registers import BAUD_RATES
+from ftl_planner_ros.servos.settings import metres_per_tick
 from ftl_planner_ros.sim.faults import serve_faults
 from ftl_planner_ros.sim.servo_bus import ServoBus
 
@@ -26,7 +28,10 @@ PARAMETERS = {
 
 
 class SimServos(Node):
-    """`~/commands` shows the goal positions, in ticks, as they arrive on the bus."""
+    """`~/commands` shows the goal positions, in ticks, as they arrive on the bus.
+
+    `~/true_states` shows the pulls since the start, whatever the driver makes of them.
+    """
 
     def __init__(self) -> None:
         super().__init__("sim_servos")
@@ -36,7 +41,9 @@ class SimServos(Node):
         self._names = Tendons(load_config(found["robot"])).names
         self._commands = self.create_publisher(JointState, "~/commands", 100)
         self._bus = ServoBus(Path(found["port"]), len(self._names), found["baud_rate"])
-        self._bus.on_goals = self._publish_goals
+        self._truth = self.create_publisher(JointState, "~/true_states", 100)
+        self._start_ticks = np.array([servo.spool.shaft_ticks for servo in self._bus.servos])
+        self._bus.on_goals, self._bus.on_shafts = self._publish_goals, self._publish_truth
         serve_faults(self, "~/simulate_fault", self._bus.fail)
 
     def destroy_node(self) -> None:
@@ -46,6 +53,11 @@ class SimServos(Node):
     def _publish_goals(self, ticks: list[int], age_s: float) -> None:
         if self._commands.get_subscription_count():
             self._commands.publish(joint_state(self._names, now_s(self) - age_s, np.array(ticks)))
+
+    def _publish_truth(self, ticks: list[float]) -> None:
+        if self._truth.get_subscription_count():
+            pulls_m = (ticks - self._start_ticks) * metres_per_tick(defaults.SPOOL_RADIUS_M)
+            self._truth.publish(joint_state(self._names, now_s(self), pulls_m))
 
 
 def main() -> None:

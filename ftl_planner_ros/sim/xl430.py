@@ -1,19 +1,20 @@
-"""One simulated XL430-W250-T: its control table, its motion and its ways to fail."""
+"""One simulated XL430-W250-T: its control table, its position loop and its ways to fail."""
 
 import math
+import random
 from collections.abc import Sequence
 
 from ftl_planner_ros.servos import registers as reg
 from ftl_planner_ros.servos.registers import Register
 from ftl_planner_ros.sim.packets import Error
+from ftl_planner_ros.sim.spool import TOP_SPEED_TICKS_S, Spool
 
-TOP_SPEED_TICKS_S = 57 / 60 * reg.TICKS_PER_TURN  # unloaded, at 11.1 V
-LAG_S = 0.01
 BOOT_S = 0.3
 _TABLE_BYTES = 662
 _POSITION_MODE = 3
-_LOAD_PER_TICK = 0.3  # thousandths of the stall torque, for stretching a taut tendon
-_STALL_LOAD_PER_TICK = 5.0  # and for being held back from the goal
+_LOAD_NOISE = 4.0  # in thousandths of the stall torque
+_I_GAIN_UNIT = 1000 / 65536  # the manual's factor is for one cycle, which is taken to be 1 ms
+_STEP_SHARE = 0.25  # of the loop's time constant
 
 _HOMING_OFFSET = Register(20, 4, signed=True)
 _MAX_POSITION, _MIN_POSITION = Register(48, 4), Register(52, 4)
@@ -44,9 +45,9 @@ _WRITABLE: dict[Register, tuple[int, Sequence[int]]] = {
     Register(65, 1): (0, (0, 1)),  # LED
     reg.VELOCITY_I_GAIN: (reg.DEFAULT_VELOCITY_I_GAIN, range(16384)),
     Register(78, 2): (100, range(16384)),  # velocity P gain
-    Register(80, 2): (4000, range(16384)),  # position D gain
-    Register(82, 2): (0, range(16384)),  # position I gain
-    Register(84, 2): (640, range(16384)),  # position P gain
+    reg.POSITION_D_GAIN: (4000, range(16384)),
+    reg.POSITION_I_GAIN: (0, range(16384)),
+    reg.POSITION_P_GAIN: (640, range(16384)),
     reg.WATCHDOG: (0, range(128)),
     _GOAL_PWM: (885, range(-885, 886)),
     _GOAL_VELOCITY: (0, range(-265, 266)),
@@ -61,9 +62,11 @@ class Servo:
     """Pulls its tendon as its ticks rise. Only the two position modes move it."""
 
     def __init__(self, servo_id: int, baud_rate: int, shaft_ticks: float) -> None:
-        self.shaft_ticks = shaft_ticks  # the true angle, which no restart changes
-        self.taut_ticks = shaft_ticks
-        self.silent = self.jammed = False
+        self.spool = Spool(shaft_ticks, taut_ticks=shaft_ticks)
+        self.silent = False
+        self.load_noise = _LOAD_NOISE
+        self._random = random.Random(servo_id)
+        self._reference_ticks = self._integral = 0.0  # of the profile, and of the PI loop
         self._table = bytearray(_TABLE_BYTES)
         self._reset(range(reg.TORQUE.address))
         self[reg.MODEL], self[reg.FIRMWARE] = reg.MODEL_NUMBER, 46
@@ -98,18 +101,37 @@ class Servo:
         self.unheard_s += elapsed_s
         driven = self[reg.TORQUE] and self[reg.OPERATING_MODE] in (3, 4)
         if self[reg.TORQUE] and 0 < self[reg.WATCHDOG] * reg.WATCHDOG_UNIT_S < self.unheard_s:
-            self[reg.WATCHDOG], self[reg.GOAL_POSITION] = -1, self[reg.POSITION]
-        gap = self[reg.GOAL_POSITION] - self.shaft_ticks - self._offset_ticks if driven else 0.0
-        profile = self[reg.PROFILE_VELOCITY] * reg.TICKS_S_PER_SPEED_UNIT or math.inf
-        reach = 0.0 if self.jammed else min(profile, TOP_SPEED_TICKS_S) * elapsed_s
-        move = max(-reach, min(reach, -gap * math.expm1(-elapsed_s / LAG_S)))
-        self.shaft_ticks += move
-        load = _LOAD_PER_TICK * max(0.0, self.shaft_ticks - self.taut_ticks)
-        load += _STALL_LOAD_PER_TICK * gap if self.jammed else 0.0
-        self[reg.LOAD] = round(max(-1000, min(1000, load))) if driven else 0
-        self[reg.POSITION] = round(self.shaft_ticks + self._offset_ticks)
-        if elapsed_s > 0:
-            self[reg.VELOCITY] = round(move / elapsed_s / reg.TICKS_S_PER_SPEED_UNIT)
+            self[reg.WATCHDOG], self[reg.GOAL_POSITION] = -1, round(self._reference_ticks)
+        if driven:
+            drive, speed = self._control(elapsed_s)
+            # With no current sensor, the load is the drive that the speed does not explain.
+            load = 1000 * (drive - speed) + self._random.gauss(0, self.load_noise)
+        else:
+            load, speed = 0.0, self.spool.turn(0.0, elapsed_s)
+        self[reg.LOAD] = round(max(-1000, min(1000, load)))
+        self[reg.POSITION] = round(self.spool.shaft_ticks + self._offset_ticks)
+        self[reg.VELOCITY] = round(speed * TOP_SPEED_TICKS_S / reg.TICKS_S_PER_SPEED_UNIT)
+        if not driven:
+            self._reference_ticks, self._integral = self[reg.POSITION], 0.0
+
+    def _control(self, elapsed_s: float) -> tuple[float, float]:
+        """The profile and the PI loop. Returns the last drive and speed, as shares of the most."""
+        p = self[reg.POSITION_P_GAIN] * reg.P_GAIN_UNIT / reg.FULL_PWM
+        i = self[reg.POSITION_I_GAIN] * _I_GAIN_UNIT / reg.FULL_PWM
+        goal, spool = self[reg.GOAL_POSITION], self.spool
+        profile = self[reg.PROFILE_VELOCITY] * reg.TICKS_S_PER_SPEED_UNIT or 1e12
+        steps = 1 + int(elapsed_s * (1 + p * TOP_SPEED_TICKS_S) / _STEP_SHARE)
+        step_s, integral = elapsed_s / steps, self._integral if i else 0.0
+        for _ in range(steps):
+            gap = goal - self._reference_ticks
+            self._reference_ticks += max(-profile * step_s, min(profile * step_s, gap))
+            error = self._reference_ticks - round(spool.shaft_ticks + self._offset_ticks)
+            drive = max(-1.0, min(1.0, p * error + integral))
+            if abs(drive) < 1:
+                integral += i * error * step_s
+            speed = spool.turn(drive, step_s)
+        self._integral = integral
+        return drive, speed
 
     def read(self, address: int, size: int) -> tuple[Error, bytes]:
         if address + size > _TABLE_BYTES:
@@ -160,9 +182,11 @@ class Servo:
             self._targets = [self[register] for register in _INDIRECT]
 
     def _forget_turns(self) -> None:
-        turns = math.floor(self.shaft_ticks / reg.TICKS_PER_TURN)
+        turns = math.floor(self.spool.shaft_ticks / reg.TICKS_PER_TURN)
         self._offset_ticks = self[_HOMING_OFFSET] - turns * reg.TICKS_PER_TURN
-        self[reg.POSITION] = self[reg.GOAL_POSITION] = round(self.shaft_ticks + self._offset_ticks)
+        self[reg.POSITION] = round(self.spool.shaft_ticks + self._offset_ticks)
+        self[reg.GOAL_POSITION] = self[reg.POSITION]
+        self._reference_ticks, self._integral = float(self[reg.POSITION]), 0.0
 
     def _reset(self, addresses: range) -> None:
         for register, (default, _) in _WRITABLE.items():

@@ -7,7 +7,7 @@ import numpy as np
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.trajectory.limits import JointLimits
 from ftl_planner_ros.trajectory.lines import rest_to_rest_s
-from ftl_planner_ros.trajectory.trajectory import Trajectory
+from ftl_planner_ros.trajectory.trajectory import Trajectory, rows
 
 _RAMPS_S = (0.3, 0.5, 0.8, 1.3, 2.0)  # the first that keeps the limits is taken
 _RAMP_INTERVALS = 8
@@ -79,14 +79,14 @@ def slowed(trajectory: Trajectory, begin_s: float, limits: JointLimits) -> Motio
 def tail(trajectory: Trajectory, from_s: float) -> Trajectory:
     """Without the points that the curve from `from_s` on does not need. Times stay as they are."""
     first = np.searchsorted(trajectory.times_s, from_s, "right") - 1
-    return _rows(trajectory, slice(np.clip(first, 0, len(trajectory.times_s) - 2), None))
+    return rows(trajectory, slice(np.clip(first, 0, len(trajectory.times_s) - 2), None))
 
 
 def thinned(trajectory: Trajectory, interval_s: float) -> Trajectory:
     """With two points at most in each `interval_s`: the first and the last."""
     slots = trajectory.times_s // interval_s
     edges = slots[1:] != slots[:-1]
-    return _rows(trajectory, np.r_[True, edges] | np.r_[edges, True])
+    return rows(trajectory, np.r_[True, edges] | np.r_[edges, True])
 
 
 def _gentlest(
@@ -129,14 +129,8 @@ def _ramp_down(trajectory: Trajectory, begin_s: float, ramp_s: float) -> Motion:
     ramp = Trajectory(
         trajectory.joint_names, ramp_times_s, q, dq * rate, ddq * rate**2 + dq * change
     )
-    before = _rows(trajectory, times_s < first_s - _MIN_INTERVAL_S / 10)
+    before = rows(trajectory, times_s < first_s - _MIN_INTERVAL_S / 10)
     return Motion(_concatenate(before, ramp, first_s), np.r_[before.times_s, source_s])
-
-
-def _rows(trajectory: Trajectory, rows: slice | Array) -> Trajectory:
-    t = trajectory
-    arrays = (t.times_s, t.positions, t.velocities, t.accelerations)
-    return Trajectory(t.joint_names, *(array[rows] for array in arrays))
 
 
 def _concatenate(first: Trajectory, second: Trajectory, delay_s: float) -> Trajectory:

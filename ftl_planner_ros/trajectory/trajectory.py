@@ -81,3 +81,10 @@ class Trajectory:
             self.velocities[:, columns],
             self.accelerations[:, columns],
         )
+
+
+def rows(trajectory: Trajectory, which: slice | Array) -> Trajectory:
+    """These points alone, at their own times."""
+    t = trajectory
+    arrays = (t.times_s, t.positions, t.velocities, t.accelerations)
+    return Trajectory(t.joint_names, *(array[which] for array in arrays))

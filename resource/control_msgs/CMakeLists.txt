@@ -7,6 +7,7 @@ foreach(package ament_cmake rosidl_default_generators builtin_interfaces std_msg
 endforeach()
 rosidl_generate_interfaces(${PROJECT_NAME}
   action/FollowJointTrajectory.action msg/JointComponentTolerance.msg msg/JointTolerance.msg
+  msg/JointTrajectoryControllerState.msg
   DEPENDENCIES builtin_interfaces std_msgs trajectory_msgs)
 include(../repair_wheel_targets.cmake)
 ament_package()

@@ -2,7 +2,7 @@
 <package format="3">
   <name>control_msgs</name>
   <version>0.0.0</version>
-  <description>The three control_msgs types that ftl_planner_ros needs, for installs without ros2_control.</description>
+  <description>The control_msgs types that ftl_planner_ros needs, for installs without ros2_control.</description>
   <maintainer email="maintainers@example.org">ftl_planner_ros maintainers</maintainer>
   <license>Apache-2.0</license>
   <buildtool_depend>ament_cmake</buildtool_depend>

@@ -6,11 +6,19 @@ import pytest
 import yaml
 from rcl_interfaces.srv import GetParameters
 
+from ftl_planner_ros.bringup.computer import Computer
 from ftl_planner_ros.bringup.processes import NodeProcesses
 from ftl_planner_ros.bringup.settings_file import check_settings_file
-from ftl_planner_ros.bringup.system import NodeSpec, hardware_nodes, simulation_nodes
+from ftl_planner_ros.bringup.specs import NodeSpec
+from ftl_planner_ros.bringup.system import (
+    FRANKA_SETUP,
+    hardware_nodes,
+    simulation_nodes,
+    with_stand_ins,
+)
 from ftl_planner_ros.common import share_path
 from ftl_planner_ros.errors import FileError, InvalidOptionError
+from ftl_planner_ros.nodes.franka_setup import thresholds
 
 from helpers.ros_harness import running
 from helpers.scenes import write_scene
@@ -59,7 +67,8 @@ def test_text_stays_text_and_a_bad_value_ends_the_node_with_advice(tmp_path):
     ],
 )
 def test_a_slip_in_the_hardware_settings_is_named(tmp_path, old, new, message):
-    nodes, shipped = hardware_nodes("fr3_pcc", "", ""), share_path("config", "hardware.yaml")
+    nodes = [*hardware_nodes("fr3_pcc", "", ""), FRANKA_SETUP]
+    shipped = share_path("config", "hardware.yaml")
     check_settings_file(shipped, nodes)
     (tmp_path / "mine.yaml").write_text(shipped.read_text().replace(old, new))
     with pytest.raises(FileError, match=message):
@@ -71,3 +80,40 @@ def test_the_scene_reaches_the_planner_and_the_executor(tmp_path):
     for given, expected in ((scene, {"planner": scene, "executor": scene}), ("", {})):
         nodes = simulation_nodes("fr3_pcc", "", tmp_path, scene=given)
         assert {n.name: n.parameters["scene"] for n in nodes if "scene" in n.parameters} == expected
+
+
+def test_a_rehearsal_keeps_off_the_records_and_the_tolerances_of_the_real_robot(tmp_path):
+    def parameters(**kinds):
+        nodes = with_stand_ins(hardware_nodes("fr3_pcc", "", "/dev/x"), tmp_path, **kinds)
+        return {node.name: node.parameters for node in nodes}
+
+    real = parameters(arm="real", servos=False)
+    assert real["executor"] == {"robot": "fr3_pcc"} and real["tendon_driver"]["port"] == "/dev/x"
+    mixed = parameters(arm="real", servos=True)
+    assert mixed["executor"] == {"robot": "fr3_pcc", "state_dir": str(tmp_path)}
+    mock = parameters(arm="mock", servos=True)
+    assert mock["tendon_driver"]["port"] == mock["sim_servos"]["port"] != "/dev/x"
+    assert not any("tolerance" in name for name in mock["executor"])
+
+
+def test_the_collision_thresholds_are_all_given_or_none():
+    shipped = yaml.safe_load(share_path("config", "hardware.yaml").read_text())
+    given = shipped["/**/franka_setup"]["ros__parameters"]
+    fields = thresholds(given)
+    assert (
+        len(fields) == 8 and fields["upper_force_thresholds_nominal"] == given["collision_wrench"]
+    )
+    assert thresholds(dict.fromkeys(given, ())) == {}
+    for wrong in ([], [20.0] * 7, [20.0] * 5 + [float("nan")]):
+        with pytest.raises(InvalidOptionError, match="Give 6 values"):
+            thresholds(given | {"collision_wrench": wrong})
+
+
+def test_what_a_real_arm_needs_is_a_problem_only_beside_franka_ros2():
+    def problems(*facts):
+        return [found.subject for found in Computer(*facts).findings() if found.level == "PROBLEM"]
+
+    assert problems(None, "rmw_fastrtps_cpp", False, 0, False) == []
+    assert problems((3, 4, 0), "rmw_cyclonedds_cpp", True, 99, True) == []
+    old = problems((3, 2, 1), "rmw_fastrtps_cpp", False, 50, False)
+    assert old == ["franka_ros2", "kernel", "real-time priority"]

@@ -26,7 +26,9 @@ def test_jog_turns_one_servo_and_leaves_it_as_it_was(tmp_path):
     with ServoBus(tmp_path / "port", 2, 1_000_000) as bus:
         result = run(tmp_path, "jog", "2", "--mm", "-0.5")
         assert result.exit_code == 0 and "its direction is -1" in result.stdout
-        assert [servo.shaft_ticks for servo in bus.servos] == pytest.approx([60, 4030 - 33], abs=6)
+        assert [servo.spool.shaft_ticks for servo in bus.servos] == pytest.approx(
+            [60, 4030 - 33], abs=6
+        )
         assert not bus.servos[1][reg.TORQUE]
         for distance in ("6", "nan"):
             assert "at most 5 mm" in str(run(tmp_path, "jog", "1", "--mm", distance).exception)

@@ -14,9 +14,10 @@ import pytest
 
 from ftl_planner_ros.action import ExecuteFTL
 from ftl_planner_ros.api import Planner, save_plan
-from ftl_planner_ros.bringup.simulation import require_free_namespace, spin_for
+from ftl_planner_ros.bringup.simulation import require_free_namespace
 from ftl_planner_ros.errors import NotReadyError
 from ftl_planner_ros.nodes.client import Client
+from ftl_planner_ros.ros.calls import spin_for
 
 from helpers.folders import HELPERS
 from helpers.ros_harness import PATIENCE_S

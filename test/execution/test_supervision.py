@@ -3,13 +3,10 @@
 import numpy as np
 import pytest
 
-from ftl_planner_ros.collision.scene import load_scene
-from ftl_planner_ros.errors import CollisionError
-from ftl_planner_ros.execution.conductor import Conductor
-from ftl_planner_ros.pipeline.backend import BuiltInBackend
+from ftl_planner_ros.execution.half import GoalStatus
+from ftl_planner_ros.execution.tip_watch import TipWatch
 
-from helpers.motions import HOME, MACHINE, REACH, line
-from helpers.scenes import ball, write_scene
+from helpers.motions import insertion, shares
 from helpers.scripted import Scene
 
 
@@ -61,13 +58,45 @@ def test_nothing_moves_unless_the_record_can_be_written(tmp_path):
     assert "Cannot write" in str(scene.run()) and not scene.arm.orders
 
 
-def test_the_executor_sends_nothing_if_its_approach_would_collide(tmp_path):
-    away = HOME + np.eye(16)[0]
-    post = ball(MACHINE.base_poses((HOME + away)[None] / 2)[0, :3, 3], 0.02)
-    backend = BuiltInBackend(MACHINE, load_scene(write_scene(tmp_path, {"post": post})))
-    robot = Scene(tmp_path)
-    conductor = Conductor(robot.halves, robot.insertion, 1.0, backend)
-    with pytest.raises(CollisionError, match=r"On the approach, .* obstacle 'post'"):
-        for _ in conductor.run(line(away, REACH, 2.0), approach=True):
-            robot.now_s += 0.01
-    assert not robot.arm.orders and not robot.tendons.orders and robot.insertion.record is None
+def test_no_slow_down_is_sent_to_a_half_whose_clock_has_stepped(scene):
+    def steps(conductor):
+        for _ in conductor.run(insertion(3.0), approach=False):
+            scene.arm.offset_s = 2.0 * (scene.now_s > 101)
+            yield
+
+    error = scene.do(steps, cancel_at_s=101.2)
+    assert error.code == "CANCELED" and "Stopped at once" in str(error)
+    assert not any(order.continues for order in scene.arm.orders + scene.tendons.orders)
+
+
+@pytest.mark.parametrize(("answer_s", "canceled"), [(0, False), (1e9, True)])
+def test_a_sound_arm_is_braked_on_its_command_unless_it_does_not_answer(scene, answer_s, canceled):
+    def steps(conductor):
+        for _ in conductor.run(insertion(3.0), approach=False):
+            if scene.now_s > 101.5:
+                scene.tendons.status, scene.tendons.active = GoalStatus.ABORTED, None
+            yield
+
+    scene.arm.answers = [0, answer_s]
+    assert scene.do(steps).code == "TENDONS" and scene.arm.canceled == canceled
+    (point,) = scene.arm.orders[-1].trajectory.positions
+    assert shares(np.r_[point, scene.tendons.positions])[0] == pytest.approx(
+        shares(scene.visited[-1])[1], abs=0.04
+    )
+
+
+@pytest.mark.parametrize("rate_m_s", [0.01, 0.03, 0.06, 0.09])
+def test_a_straying_tip_is_stopped_before_it_leaves_its_tolerance(rate_m_s):
+    watch = TipWatch()
+    for time_s in np.arange(0, 2, 0.01):
+        watch.note(time_s, rate_m_s * time_s)
+        if watch.excess(0.01):
+            break
+    assert 0.006 <= watch.error_m <= 0.01 - 0.03 * rate_m_s
+
+
+def test_one_late_cycle_within_the_tolerance_is_no_trend():
+    watch = TipWatch()
+    for step, error_m in enumerate([0.002] * 10 + [0.005, 0.009, 0.005] + [0.002] * 5):
+        watch.note(0.01 * step, error_m)
+        assert not watch.excess(0.01)

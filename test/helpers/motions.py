@@ -12,6 +12,9 @@ HOME = np.r_[MACHINE.arm.home, np.zeros(9)]
 _PULLS = MACHINE.robot.tendons.pulls(np.array([0.3, 0.1, 0.3, -0.2, 0.4, 0.6]) * 1e-3)
 REACH = np.r_[0.0, 0.17, 0.0, 0.14, 0.0, 0.03, 0.0, _PULLS]
 
+# The same with so strong a bend at the tip that tendon 9 pulls by 5 mm.
+BENT = np.r_[REACH[:7], MACHINE.robot.tendons.pulls(np.array([0, 0, 0.5, -0.9, 2, -3.4]) * 1e-3)]
+
 
 def line(start, change, duration_s, points=41):
     """From rest to rest along a straight line in joint space."""

@@ -5,23 +5,32 @@ import time
 from contextlib import contextmanager
 
 import numpy as np
+import pytest
 from control_msgs.action import FollowJointTrajectory
+from control_msgs.msg import JointTrajectoryControllerState
 from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.srv import SetParameters
 from rclpy.action import ActionClient
+from rclpy.parameter import Parameter
+from rclpy.qos import qos_profile_sensor_data
 from std_srvs.srv import Trigger
 
 from ftl_planner_ros.action import ExecuteFTL
+from ftl_planner_ros.bringup.mock_arm import HARDWARE
 from ftl_planner_ros.bringup.system import simulation_nodes
 from ftl_planner_ros.msg import ExecutorStatus
+from ftl_planner_ros.nodes.client import Client
+from ftl_planner_ros.ros.control.recovery import recover_arm
+from ftl_planner_ros.ros.control.states import ARM_STATES, TENDON_STATES, StateReader
 from ftl_planner_ros.ros.messages import LATCHED, trajectory_to_message
-from ftl_planner_ros.ros.states import ARM_STATES, TENDON_STATES, StateReader
 from ftl_planner_ros.srv import SimulateFault
 
-from helpers.motions import MACHINE
+from helpers.motions import HOME, MACHINE, REACH
 from helpers.ros_harness import running
+from helpers.servos import TICK_M
 
 Goal, Result = ExecuteFTL.Goal, ExecuteFTL.Result
-MOVING_NODES = ("sim_arm", "sim_servos", "tendon_driver", "executor")
+PLANNING_NODES = ("shape_library", "planner", "visualizer")
 TIMEOUT_S = 60
 ARM, TENDONS = 0, 1
 
@@ -45,6 +54,7 @@ class Rig:
     def wait_until_ready(self):
         self.graph.wait_until(lambda: self.statuses and self.statuses[-1].ready)
         self.graph.wait_until(self.client.server_is_ready)
+        self.graph.wait_until(lambda: "spawner" not in self.graph.processes.processes)
 
     def send(self, trajectory=None, **fields):
         """Returns the accepted goal's handle."""
@@ -85,12 +95,23 @@ class Rig:
 
     def measure(self, half):
         """Positions of the ARM or the TENDONS, measured after this call began."""
-        now_s, reader = time.time(), self.readers[half]
-        self.graph.wait_until(lambda: (s := reader.newest()) and s.stamp_s > now_s, TIMEOUT_S)
+        now_s, reader = time.monotonic(), self.readers[half]
+        self.graph.wait_until(lambda: (s := reader.newest()) and s.time_s > now_s, TIMEOUT_S)
         return reader.newest().positions
 
+    def settled(self, half):
+        """The same, once they have not changed for longer than it takes to notice a motion."""
+        for _ in range(20):
+            before = self.measure(half)
+            self.graph.spin_for(0.2)
+            if np.abs((after := self.measure(half)) - before).max() < 1e-5:
+                return after
+        pytest.fail("It does not come to rest.")
+
     def positions(self):
-        return np.r_[self.measure(ARM), self.measure(TENDONS)]
+        """Of the robot at rest."""
+        tendons = self.settled(TENDONS)
+        return np.r_[self.measure(ARM), tendons]
 
     def last_positions(self):
         return np.concatenate([reader.newest().positions for reader in self.readers])
@@ -113,9 +134,61 @@ class Rig:
         return handle
 
     def fail(self, node, fault, index=0, amount=0.0):
+        if node not in self.specs:
+            return self._fail_real_controller(fault)
         request = SimulateFault.Request(fault=fault, index=index, amount=float(amount))
         response = self.graph.call(SimulateFault, f"{node}/simulate_fault", request, TIMEOUT_S)
         assert response.success, response.message
+
+    def _fail_real_controller(self, fault):
+        from controller_manager_msgs.srv import SetHardwareComponentState, SwitchController
+
+        arm, states = "fr3_arm_controller", "joint_state_broadcaster"
+        stops = {"abort": [arm], "reject": [arm], "silent": [states], "reflex": [arm, states]}
+        if fault in stops:
+            request = SwitchController.Request(deactivate_controllers=stops[fault], strictness=2)
+            assert self.graph.call(
+                SwitchController, "controller_manager/switch_controller", request
+            ).ok
+        if fault == "reflex":  # which leaves Franka's hardware unconfigured
+            request = SetHardwareComponentState.Request(name=HARDWARE)
+            request.target_state.id = 1
+            service = "controller_manager/set_hardware_component_state"
+            assert self.graph.call(SetHardwareComponentState, service, request).ok
+        if fault == "none":
+            list(recover_arm(self.graph.node))
+
+    def needs_simulated_arm(self):
+        if "sim_arm" not in self.specs:
+            pytest.skip("ros2_control's mock hardware cannot be pushed, jammed or loaded")
+
+    def restart(self, name):
+        self.statuses.clear()
+        self.graph.start(self.specs[name])
+        self.wait_until_ready()
+
+    def kill(self, name):
+        self.graph.processes.stop(name, signal_number=signal.SIGKILL)
+
+    def recover(self):
+        with Client(self.graph.namespace) as client:
+            return client.recover()
+
+    def set(self, node, **values):
+        wishes = [Parameter(name, value=value).to_parameter_msg() for name, value in values.items()]
+        request = SetParameters.Request(parameters=wishes)
+        answer = self.graph.call(SetParameters, f"{node}/set_parameters", request)
+        assert all(result.successful for result in answer.results)
+
+    def setpoint(self, half):
+        """Where its controller holds it at rest."""
+        heard, topic = [], f"{('fr3_arm_controller', 'tendon_driver')[half]}/controller_state"
+        listener = self.graph.node.create_subscription(
+            JointTrajectoryControllerState, topic, heard.append, qos_profile_sensor_data
+        )
+        self.graph.wait_until(lambda: heard, TIMEOUT_S)
+        self.graph.node.destroy_subscription(listener)
+        return np.array(heard[-1].reference.positions)
 
     def interrupt(self, name, handle):
         """Ctrl-C on a node. Returns the goal's result, once the node has left quietly."""
@@ -135,14 +208,26 @@ class Rig:
 
 
 @contextmanager
-def simulated_rig(folder):
-    specs = {spec.name: spec for spec in simulation_nodes("fr3_pcc", "", folder)}
+def simulated_rig(folder, controller="sim_arm", ready=True, **changes):
+    """`changes` holds more parameters for each node that it names."""
+    nodes = simulation_nodes("fr3_pcc", "", folder, real_controller=controller == "ros2_control")
+    specs = {spec.name: spec for spec in nodes if spec.name not in PLANNING_NODES}
+    for name, parameters in changes.items():
+        specs[name].parameters.update(parameters)
     # The driver allows less travel than the executor, so that a test can make it reject a goal.
     robot = folder / "short_travel.yaml"
-    robot.write_text("version: 1\nextends: fr3_pcc\nlimits: {tendon_travel_m: 0.012}\n")
+    robot.write_text("version: 1\nextends: fr3_pcc\nlimits: {tendon_travel_m: 0.006}\n")
     specs["tendon_driver"].parameters["robot"] = str(robot)
-    del specs["executor"].parameters["tip_tolerance_m"]  # these motions are gentle on tendons
-    with running(*(specs[name] for name in MOVING_NODES)) as graph:
+    with running(*specs.values()) as graph:
         rig = Rig(graph, specs)
-        rig.wait_until_ready()
+        if ready:
+            rig.wait_until_ready()
         yield rig
+
+
+def assert_holds(rig, half):
+    """Short of the end. A servo may first creep through its friction by a tick or two."""
+    way, before = MACHINE.split(REACH)[half], rig.measure(half)
+    resting = rig.settled(half)
+    assert resting == pytest.approx(before, abs=max(0.01 * way.max(), 3.5 * TICK_M))
+    assert (resting - MACHINE.split(HOME)[half]) @ way / (way @ way) < 0.9

@@ -43,7 +43,7 @@ class Graph:
         """Spins until `condition()` is true, and returns its value. Fails if a node dies."""
         deadline = time.monotonic() + timeout_s
         while not (value := condition()):
-            dead = [name for name, p in self.processes.processes.items() if p.poll() is not None]
+            dead = self.processes.ended()
             assert not dead, f"{dead} ended:\n{self.output()[-4000:]}"
             assert time.monotonic() < deadline, f"Timed out:\n{self.output()[-4000:]}"
             self._executor.spin_once(timeout_sec=0.01)

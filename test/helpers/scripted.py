@@ -8,6 +8,7 @@ from ftl_planner_ros.execution.conductor import Conductor
 from ftl_planner_ros.execution.half import GoalStatus, State
 from ftl_planner_ros.execution.halves import Halves
 from ftl_planner_ros.execution.insertion import Insertion
+from ftl_planner_ros.execution.obstacles import Obstacles
 from ftl_planner_ros.execution.settings import ExecutionSettings
 from ftl_planner_ros.nodes.executor import PARAMETERS
 from ftl_planner_ros.pipeline.backend import BuiltInBackend
@@ -16,7 +17,7 @@ from ftl_planner_ros.ros.parameters import settings_from
 from helpers.motions import HOME, MACHINE, insertion
 
 SETTINGS = settings_from(ExecutionSettings, {k: v.default for k, v in PARAMETERS.items()})
-BACKEND = BuiltInBackend(MACHINE, load_scene(None))
+NO_OBSTACLES = Obstacles(BuiltInBackend(MACHINE, load_scene(None)))
 
 
 class ScriptedHalf:
@@ -36,10 +37,15 @@ class ScriptedHalf:
     def state(self):
         return State(self.scene.now_s, self.positions, self.offset_s)
 
+    def setpoint(self):
+        return self.positions
+
     def obstacle(self):
         return ""
 
     def send(self, order):
+        if order.start_s is None:  # a single point, to be reached at once
+            order = order._replace(start_s=self.scene.now_s)
         self.orders.append(order)
         self.answer_s = self.scene.now_s + (self.answers.pop(0) if self.answers else 0)
         self.status, self.canceled = GoalStatus.SENT, False
@@ -55,7 +61,8 @@ class ScriptedHalf:
             self.status = GoalStatus.CANCELED if self.status == GoalStatus.ACTIVE else self.status
         if self.active:
             time_s = self.scene.now_s - self.active.start_s
-            self.positions = self.active.trajectory.sample(time_s)
+            curve = self.active.trajectory
+            self.positions = curve.sample(time_s) if len(curve.times_s) > 1 else curve.positions[0]
             arrived = time_s > self.active.trajectory.duration_s
             if arrived and self.reports and self.status == GoalStatus.ACTIVE:
                 self.status = GoalStatus.SUCCEEDED
@@ -63,17 +70,21 @@ class ScriptedHalf:
 
 class Scene:
     def __init__(self, folder):
-        self.now_s = 100.0
+        self.now_s, self.visited, self.obstacles = 100.0, [], NO_OBSTACLES
         self.arm = ScriptedHalf(self, "arm", MACHINE.arm.joint_names, HOME[:7])
         self.tendons = ScriptedHalf(self, "tendons", MACHINE.robot.tendons.names, HOME[7:])
         self.halves = Halves(MACHINE, SETTINGS, (self.arm, self.tendons), lambda: self.now_s)
         self.insertion = Insertion(MACHINE, SETTINGS, folder / "insertion.npz")
 
-    def run(self, cancel_at_s=1e9):
-        """The error that ends an insertion, or None."""
-        conductor = Conductor(self.halves, self.insertion, 1.0, BACKEND)
+    def run(self, trajectory=None, approach=False, cancel_at_s=1e9):
+        """The error that ends the trajectory (an insertion by default), or None."""
+        return self.do(lambda c: c.run(trajectory or insertion(3.0), approach), cancel_at_s)
+
+    def do(self, goal, cancel_at_s=1e9):
+        conductor = Conductor(self.halves, self.insertion, 1.0, self.obstacles)
         try:
-            for _ in conductor.run(insertion(3.0), approach=False):
+            for _ in goal(conductor):
+                self.visited.append(self.halves.measure()[0])
                 self.now_s += 0.01
                 conductor.canceled = self.now_s > cancel_at_s
                 self.arm.tick()

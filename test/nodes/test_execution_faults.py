@@ -1,40 +1,24 @@
 """Each fault strikes in mid-motion, and the documented recovery then brings the robot out."""
 
-import signal
-
-import numpy as np
 import pytest
 
-from helpers.motions import HOME, MACHINE, REACH, insertion, line, shares
-from helpers.rig import ARM, TENDONS, Goal, Result
-
-
-def assert_holds(rig, half):
-    """Short of the end, and for longer than it takes to notice a moving joint."""
-    before = rig.measure(half)
-    rig.graph.spin_for(0.15)
-    way = MACHINE.split(REACH)[half]
-    assert rig.measure(half) == pytest.approx(before, abs=0.01 * way.max())
-    assert (before - MACHINE.split(HOME)[half]) @ way / (way @ way) < 0.9
-
-
-def restart(rig, name):
-    rig.statuses.clear()
-    rig.graph.start(rig.specs[name])
-    rig.wait_until_ready()
+from helpers.motions import BENT, HOME, insertion, line, shares
+from helpers.rig import ARM, TENDONS, Goal, Result, assert_holds
 
 
 @pytest.mark.parametrize(
     ("fault", "amount", "code", "words"),
     [
         ("abort", 0, Result.ARM_FAULT, "The arm aborted"),
-        ("reflex", 0, Result.ARM_FAULT, "deactivated"),
+        ("reflex", 0, Result.ARM_FAULT, "deactivate"),
         ("silent", 0, Result.STATE_LOST, "from the arm"),
-        ("push", -0.08, Result.TRACKING_ERROR, "fr3_joint2"),
+        ("push", -0.08, Result.TRACKING_ERROR, "The tip is"),
         ("jam", 0, Result.TRACKING_ERROR, "The tip is"),
     ],
 )
 def test_an_arm_fault(rig, fault, amount, code, words):
+    if fault in ("push", "jam"):
+        rig.needs_simulated_arm()
     handle = rig.under_way(insertion(2.5), 0.1)
     rig.fail("sim_arm", fault, 1, amount)
     result = rig.result(handle)
@@ -44,6 +28,7 @@ def test_an_arm_fault(rig, fault, amount, code, words):
     if fault not in ("reflex", "silent"):
         assert_holds(rig, ARM)
     rig.fail("sim_arm", "none")
+    rig.graph.spin_for(0.3)
     assert shares(rig.positions())[ARM] < 0.9
     rig.retract()
     rig.succeed(line(HOME, 0, 0.1), approach=True)  # a push can leave the arm outside, off home
@@ -87,20 +72,21 @@ def test_one_corrupt_packet_is_ridden_out(rig):
 def test_resume_brings_halves_that_a_fault_parted_back_in_step(rig):
     handle = rig.under_way(insertion(2.0), 0.1)
     rig.fail("sim_servos", "jam", 6)
-    assert rig.result(handle).error_code == Result.TRACKING_ERROR
+    assert "Look for a jam" in rig.result(handle).message
     rig.fail("sim_servos", "none")
+    rig.recover()
     rig.succeed(command=Goal.RESUME)
     assert shares(rig.positions()) == pytest.approx([1, 1], abs=0.01)
     rig.succeed(insertion(1.0).reversed())
 
 
 def test_neither_half_moves_when_the_other_rejects(rig):
-    before = rig.positions()
     rig.fail("sim_arm", "reject")
+    before = rig.positions()
     result = rig.do(insertion(1.0))
     assert result.error_code == Result.REJECTED and "The arm rejected" in result.message
     rig.fail("sim_arm", "none")
-    beyond_the_drivers_travel = np.r_[REACH[:7], [0.014] * 9]
+    beyond_the_drivers_travel = 1.4 * BENT
     result = rig.do(line(HOME, beyond_the_drivers_travel, 2.0))
     assert result.error_code == Result.REJECTED and "The tendon driver rejected" in result.message
     rig.graph.spin_for(0.6)
@@ -109,26 +95,13 @@ def test_neither_half_moves_when_the_other_rejects(rig):
 
 def test_the_driver_is_killed(rig):
     handle = rig.under_way(insertion(3.0), 0.1)
-    rig.graph.processes.stop("tendon_driver", signal_number=signal.SIGKILL)
+    rig.kill("tendon_driver")
     result = rig.result(handle)
     assert result.error_code == Result.STATE_LOST, result.message
     assert "The tendon driver did not confirm" in result.message
     assert_holds(rig, ARM)
-    restart(rig, "tendon_driver")
+    rig.restart("tendon_driver")
     assert 0 < shares(rig.positions())[TENDONS] < 0.9  # the zero has outlived the driver
-    rig.retract()
-
-
-def test_the_executor_is_killed_and_both_halves_finish_in_step(rig):
-    rig.under_way(insertion(2.0), 0.1)
-    rig.graph.processes.stop("executor", signal_number=signal.SIGKILL)
-    seen = []
-    while not seen or min(seen[-1]) < 0.99:
-        seen.append(shares(rig.positions()))
-        assert len(seen) < 1000
-    assert len(seen) > 3 and all(abs(arm - tendons) < 0.15 for arm, tendons in seen)
-    restart(rig, "executor")
-    assert rig.do(insertion(), approach=True).error_code == Result.INSERTED
     rig.retract()
 
 
@@ -137,5 +110,41 @@ def test_ctrl_c_on_the_executor_slows_to_rest_on_the_path(rig):
     assert rig.interrupt("executor", handle).error_code == Result.CANCELED
     arm, tendons = shares(rig.positions())
     assert 0.02 < arm < 0.9 and tendons == pytest.approx(arm, abs=0.01)
-    restart(rig, "executor")
+    rig.restart("executor")
     rig.retract()
+
+
+@pytest.mark.parametrize("goal", [Goal.RESUME, Goal.RETRACT])
+def test_recover_and_rewinding_bring_back_a_tendon_that_unwound(rig, goal):
+    handle = rig.under_way(line(HOME, BENT, 2.5), 0.7)
+    rig.fail("sim_servos", "overload", 8)
+    assert rig.result(handle).error_code == Result.TENDON_FAULT
+    rig.fail("sim_arm", "reflex")
+    rig.graph.wait_until(lambda: rig.measure(TENDONS)[8] < 0.003)
+    steps = " ".join(rig.recover())
+    assert all(words in steps for words in ("Activated", "overload", "Restored the zero"))
+    before = rig.positions()
+    assert rig.recover() == [] and rig.positions() == pytest.approx(before, abs=5e-5)
+    rig.succeed(command=goal)
+    assert rig.feedback[0].phase == "rewind"
+    rig.retract()
+    assert rig.positions() == pytest.approx(HOME, abs=1e-3)
+
+
+def test_a_dead_servo_is_named_in_the_diagnostics_beside_the_live_ones(rig):
+    rig.fail("sim_servos", "silent", 3)
+    messages = ["holding"] * 3 + ["no reply"] + ["holding"] * 5
+
+    def servos():
+        return rig.diagnostics and [s.message for s in rig.diagnostics[-1].status[1:]]
+
+    rig.graph.wait_until(lambda: servos() == messages, 30)
+    rig.kill("tendon_driver")
+    rig.diagnostics.clear()
+    rig.graph.start(rig.specs["tendon_driver"])
+    rig.graph.wait_until(lambda: servos() == messages, 60)
+    assert "Servo 4 (tendon_4) gives no" in rig.trigger("tendon_driver/release").message
+    rig.graph.wait_until(lambda: servos().count("released") == 8, 30)
+    rig.fail("sim_servos", "none")
+    rig.recover()
+    rig.wait_until_ready()

@@ -11,7 +11,7 @@ from ftl_planner_ros.nodes.client import Client, RequestError
 from ftl_planner_ros.ros.messages import trajectory_to_message
 
 from helpers.motions import HOME, MACHINE, REACH, insertion, line, shares
-from helpers.rig import Goal, Result
+from helpers.rig import ARM, Goal, Result
 
 ASIDE = np.eye(16)[0] * 0.1
 
@@ -47,6 +47,8 @@ def test_malformed_goals_are_refused_with_a_reason_and_nothing_moves(rig):
         (insertion(), {"command": Goal.RETRACT}, Result.INVALID_GOAL, "take neither"),
         (line(HOME + ASIDE, REACH, 2.0), {}, Result.NOT_AT_START, "fr3_joint1 is 0.1 rad"),
         (line(HOME + ASIDE * 0.18, REACH, 2.0), {}, Result.NOT_AT_START, "The tip is 11"),
+        (insertion(), {"machine_fingerprint": "0f"}, Result.WRONG_ROBOT, "another robot"),
+        (line(HOME, np.r_[REACH[:7], [0.006] * 9], 3.0), {}, Result.LIMIT_EXCEEDED, "compress"),
         (None, {"command": Goal.RESUME}, Result.NOTHING_TO_RESUME, "unfinished"),
     ]
     before = rig.positions()
@@ -58,7 +60,7 @@ def test_malformed_goals_are_refused_with_a_reason_and_nothing_moves(rig):
 
 def test_names_in_any_order_feedback_and_retracting_by_a_reversed_trajectory(rig):
     trajectory = insertion(1.2).select(MACHINE.joint_names[::-1])
-    result = rig.succeed(trajectory)
+    result = rig.succeed(trajectory, machine_fingerprint=MACHINE.robot.config.machine_fingerprint())
     assert shares(rig.positions()) == pytest.approx([1, 1], abs=0.01)
     assert result.insertion_depth == pytest.approx(0.0515, abs=0.001)
     progress, depths = np.array([(f.progress, f.insertion_depth) for f in rig.feedback]).T
@@ -85,7 +87,9 @@ def test_an_approach_can_be_stopped_and_resumed(rig):
 
 
 def test_cancel_slows_both_halves_along_the_path_and_resume_finishes(rig):
-    setpoints = rig.graph.listen(JointState, "sim_arm/commands", 1000)
+    # Mock hardware is wherever its controller puts it.
+    topic = "sim_arm/commands" if "sim_arm" in rig.specs else "franka/joint_states"
+    setpoints = rig.graph.listen(JointState, topic, 1000)
     handle = rig.under_way(insertion(3.0), 0.2)
     busy = rig.do(insertion())
     assert busy.error_code == Result.BUSY and not rig.trigger("executor/reset").success
@@ -95,6 +99,7 @@ def test_cancel_slows_both_halves_along_the_path_and_resume_finishes(rig):
     arm, tendons = shares(rig.positions())
     assert 0.1 < arm < 0.95 and tendons == pytest.approx(arm, abs=0.01)
     # An abrupt stop from 0.07 rad/s or more, within a cycle, would show as 7 rad/s².
+    setpoints = setpoints[:: 1 if "sim_arm" in rig.specs else 20]
     times_s = np.array([m.header.stamp.sec + 1e-9 * m.header.stamp.nanosec for m in setpoints])
     speeds = np.diff([m.position[1] for m in setpoints]) / np.diff(times_s)
     accelerations = 2 * np.diff(speeds) / (times_s[2:] - times_s[:-2])
@@ -132,3 +137,26 @@ def test_a_second_arm_in_the_namespace_stops_goals(rig):
     assert rig.do(insertion()).error_code == Result.NOT_READY
     rig.graph.node.destroy_publisher(second)
     rig.wait_until_ready()
+
+
+@pytest.mark.parametrize("cause", ["cancel", "tendon fault", "cancel before the start"])
+def test_ten_stops_and_resumes_add_no_error_to_a_loaded_arm(rig, cause):
+    if "sim_arm" in rig.specs:
+        rig.fail("sim_arm", "load", 0, 0.27)  # the tip stands 3.4 mm low
+    rig.set("executor", start_delay_s=0.1 if cause != "cancel before the start" else 0.4)
+    motion, direction = insertion(8.0), REACH[:7] / np.linalg.norm(REACH[:7])
+    for count in range(10):
+        handle = rig.send(command=Goal.RESUME) if count else rig.send(motion)
+        if cause == "cancel before the start":
+            rig.graph.wait_until(lambda: rig.feedback)
+        else:
+            rig.graph.wait_until(lambda: len(rig.feedback) > 5)
+        rig.driver("hold") if cause == "tendon fault" else handle.cancel_goal_async()
+        assert rig.result(handle).error_code in (Result.CANCELED, Result.TENDON_FAULT)
+        moved = rig.setpoint(ARM) - HOME[:7]
+        assert np.abs(moved - (moved @ direction) * direction).max() < 2e-5
+        assert max(feedback.tracking_error for feedback in rig.feedback) < 0.006
+    rig.fail("sim_arm", "none")
+    rig.set("executor", start_delay_s=0.2)
+    rig.succeed(line(here := rig.positions(), HOME - here, 1.0))
+    rig.retract()

@@ -13,7 +13,7 @@ from std_msgs.msg import Header
 
 from ftl_planner_ros import errors
 from ftl_planner_ros.api import load_plan
-from ftl_planner_ros.bringup.system import NodeSpec
+from ftl_planner_ros.bringup.specs import NodeSpec
 from ftl_planner_ros.msg import PlannedMotion
 from ftl_planner_ros.nodes.planner import PARAMETERS
 from ftl_planner_ros.robot.poses import pose_from_config, transform

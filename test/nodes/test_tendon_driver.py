@@ -10,14 +10,17 @@ from control_msgs.action import FollowJointTrajectory
 from control_msgs.msg import JointTolerance
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
+from sensor_msgs.msg import JointState
 
 from ftl_planner_ros.execution import half as halves
+from ftl_planner_ros.ros.control.remote_half import RemoteHalf
+from ftl_planner_ros.ros.control.states import ARM_STATES
 from ftl_planner_ros.ros.messages import to_duration, to_time
-from ftl_planner_ros.ros.remote_half import RemoteHalf
-from ftl_planner_ros.ros.states import ARM_STATES
+from ftl_planner_ros.sim.spool import TENSION_PER_TICK
 
 from helpers.motions import HOME, MACHINE, REACH, insertion, line
 from helpers.rig import ARM, TENDONS, Goal, Result
+from helpers.servos import TICK_M
 
 Codes = FollowJointTrajectory.Result
 
@@ -77,6 +80,8 @@ def test_the_arm_cancels_replaces_and_leads_in_as_the_real_controller_does(rig):
     ],
 )
 def test_the_arms_tolerances(rig, field, name, code):
+    rig.needs_simulated_arm()
+
     def tolerate(goal):
         getattr(goal, field).append(JointTolerance(name=name, position=0.01))
         goal.goal_time_tolerance = to_duration(0.1)
@@ -88,12 +93,15 @@ def test_the_arms_tolerances(rig, field, name, code):
 
 
 def test_a_goal_that_a_hung_half_accepts_after_the_cancel_does_not_run(rig):
-    names, process = MACHINE.arm.joint_names, rig.graph.processes.processes["sim_arm"]
+    names, processes = MACHINE.arm.joint_names, rig.graph.processes.processes
+    process = processes.get("sim_arm") or processes["ros2_control_node"]
     arm = RemoteHalf(rig.graph.node, "arm", "", names, "fr3_arm_controller", ARM_STATES)
     rig.graph.wait_until(lambda: not arm.obstacle(), 30)
     process.send_signal(signal.SIGSTOP)
     try:
-        arm.send(halves.Order(insertion().select(names), time.time() + 20, *np.ones((2, 7)), 1.0))
+        arm.send(
+            halves.Order(insertion().select(names), time.monotonic() + 20, *np.ones((2, 7)), 1.0)
+        )
         arm.cancel()
         rig.graph.spin_for(0.1)
         assert arm.status == halves.GoalStatus.SENT
@@ -102,11 +110,54 @@ def test_a_goal_that_a_hung_half_accepts_after_the_cancel_does_not_run(rig):
     rig.graph.wait_until(lambda: arm.status == halves.GoalStatus.CANCELED, 15)
 
 
+@pytest.mark.parametrize("crossing", [False, True])
+def test_an_abort_counts_though_the_next_order_of_its_motion_is_accepted(rig, crossing):
+    names, loose = MACHINE.arm.joint_names, np.ones((2, 7))
+    arm = RemoteHalf(rig.graph.node, "arm", "", names, "fr3_arm_controller", ARM_STATES)
+    rig.graph.wait_until(lambda: not arm.obstacle(), 30)
+    order = halves.Order(line(HOME, REACH / 4, 1.5).select(names), time.monotonic(), *loose, 1.0)
+    arm.send(order._replace(path_tolerance=np.full(7, 1e-12)) if crossing else order)
+    time.sleep(0.5)  # it hears nothing meanwhile, and so goes on with its slow-down
+    arm.send(order._replace(continues=True))
+    busy = (halves.GoalStatus.SENT, halves.GoalStatus.ACTIVE)
+    rig.graph.wait_until(lambda: arm.status not in busy, 15)
+    assert arm.status.name == ("OUT_OF_TOLERANCE" if crossing else "SUCCEEDED")
+    arm.cancel()
+    rig.graph.wait_until(lambda: arm.status not in busy, 15)
+    assert arm.status.name == ("CANCELED" if crossing else "SUCCEEDED")
+    go_home(rig, ARM)
+
+
+def test_an_inserted_robot_is_not_zeroed_even_with_every_node_restarted(rig):
+    def refused():
+        answers = [rig.trigger(f"tendon_driver/{name}") for name in ("zero", "take_up_slack")]
+        return all("may be inserted" in answer.message for answer in answers)
+
+    rig.succeed(insertion(1.0))
+    assert refused()
+    rig.kill("executor")
+    rig.kill("tendon_driver")
+    rig.diagnostics.clear()
+    rig.graph.start(rig.specs["tendon_driver"])
+    rig.graph.wait_until(
+        lambda: rig.diagnostics and rig.diagnostics[-1].status[0].message == "Ready."
+    )
+    assert refused()
+    rig.restart("executor")
+    rig.retract()
+    rig.driver("zero")
+    rig.succeed(line(HOME, np.r_[REACH[:7], np.zeros(9)], 1.0))
+    rig.driver("allow_zero", "zero")
+    assert refused()
+    rig.retract()
+
+
 def test_diagnostics(rig):
     assert float(rig.driver_values()["loop_rate_hz"]) > 0
     rig.graph.wait_until(lambda: len(rig.diagnostics[-1].status) == 10, 10)
     servo = {item.key: item.value for item in rig.diagnostics[-1].status[9].values}
-    assert servo == {"load": "0.0", "temperature_c": "35", "voltage_v": "11.1", "errors": "none"}
+    assert abs(float(servo.pop("load"))) < 0.06  # friction and noise
+    assert servo == {"temperature_c": "35", "voltage_v": "11.1", "errors": "none"}
 
 
 def test_release_and_deactivation_stop_a_motion_and_are_undone(rig):
@@ -131,9 +182,11 @@ def test_release_and_deactivation_stop_a_motion_and_are_undone(rig):
 def test_taking_up_slack_zeroes_and_ctrl_c_stops_both_halves(rig):
     rig.driver("take_up_slack")
     assert rig.measure(TENDONS) == pytest.approx(np.zeros(9), abs=5e-5)
-    rig.driver_values()
-    rig.graph.wait_until(lambda: len(rig.diagnostics[-1].status) == 10, 10)
-    assert all(float(servo.values[0].value) >= 0.039 for servo in rig.diagnostics[-1].status[1:])
+    truth = rig.graph.listen(JointState, "sim_servos/true_states")
+    tensions = (
+        TENSION_PER_TICK * np.array(rig.graph.wait_until(lambda: truth)[-1].position) / TICK_M
+    )
+    assert tensions == pytest.approx([0.04] * 9, abs=0.008)
 
     handle = rig.under_way(insertion(3.0), 0.1)
     result = rig.interrupt("tendon_driver", handle)

@@ -8,11 +8,11 @@ import yaml
 from sensor_msgs.msg import JointState
 from visualization_msgs.msg import Marker, MarkerArray
 
-from ftl_planner_ros.bringup.system import NodeSpec
+from ftl_planner_ros.bringup.specs import NodeSpec
 from ftl_planner_ros.common import share_path
 from ftl_planner_ros.msg import PlannedMotion
 from ftl_planner_ros.ros import messages
-from ftl_planner_ros.ros.states import ARM_STATES, TENDON_STATES
+from ftl_planner_ros.ros.control.states import ARM_STATES, TENDON_STATES
 
 from helpers.motions import HOME, MACHINE, REACH
 from helpers.ros_harness import running

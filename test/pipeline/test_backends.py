@@ -90,7 +90,7 @@ def test_a_collision_between_two_points_is_found_unless_that_part_is_exempt(make
 def test_an_approach_goes_round_an_obstacle(make):
     start, goal = HOME + 3 * REACH - 0.7 * TURN, HOME + 3 * REACH + 0.7 * TURN
     centre, limits = MACHINE.tips((start + goal)[None] / 2)[0], MACHINE.limits.scaled(0.3, 0.3)
-    approach = plan_approach(make(centre, 0.02), start, goal, limits)
+    approach = plan_approach(make(centre, 0.02), start, hop(goal, goal), limits)
     dense = approach.sample(approach.subdivided_times(4))
     assert dense[[0, -1]] == pytest.approx(np.array([start, goal]), abs=1e-9)
     assert not approach.velocities[[0, -1]].any()
@@ -101,7 +101,7 @@ def test_an_approach_goes_round_an_obstacle(make):
 def test_an_approach_from_inside_an_obstacle_is_refused(make):
     backend = make(MACHINE.base_poses(HOME[None])[0, :3, 3], 0.05)
     with pytest.raises(CollisionError, match=r"At the start of the approach, .*(\d mm into|with) "):
-        plan_approach(backend, HOME, HOME + TURN, MACHINE.limits)
+        plan_approach(backend, HOME, hop(HOME + TURN, HOME), MACHINE.limits)
 
 
 def test_another_posture_is_tried_before_refusing(make):
@@ -142,7 +142,7 @@ def test_a_robot_that_would_swing_into_a_wall_first_draws_back(tmp_path):
     wall_m = MACHINE.tips(HOME[None])[0, 0] - 0.01  # the straight robot would pierce it
     scene = write_scene(tmp_path, {"wall": box([wall_m + 0.05, 0, 0.5], [0.1, 1, 1])})
     backend = backend_factory("builtin")(MACHINE, load_scene(scene))
-    approach = plan_approach(backend, start, goal, MACHINE.limits)
+    approach = plan_approach(backend, start, hop(goal, goal), MACHINE.limits)
     backbones = MACHINE.backbones(approach.sample(approach.subdivided_times(5)))
     assert backbones[..., 0].max() < wall_m - MARGIN_M - 0.0055
 

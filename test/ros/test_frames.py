@@ -8,8 +8,9 @@ from std_msgs.msg import Header
 
 from ftl_planner_ros.errors import UnknownFrameError
 from ftl_planner_ros.robot.config import PoseConfig
+from ftl_planner_ros.ros.clock import now_s
 from ftl_planner_ros.ros.frames import Frames
-from ftl_planner_ros.ros.messages import now_s, to_time
+from ftl_planner_ros.ros.messages import to_time
 
 from helpers.motions import MACHINE
 from helpers.ros_harness import running

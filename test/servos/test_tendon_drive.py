@@ -1,7 +1,6 @@
 """The tendon drive, through the real SDK on a pseudo-terminal."""
 
 import time
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,82 +8,10 @@ import pytest
 from ftl_planner_ros.errors import InvalidOptionError, NotReadyError
 from ftl_planner_ros.servos import registers as reg
 from ftl_planner_ros.servos.bus import Bus, NoReplyError, PortError, ServoError
-from ftl_planner_ros.servos.drive import TendonDrive
-from ftl_planner_ros.servos.settings import DriveSettings
-from ftl_planner_ros.servos.slack import take_up_slack
 from ftl_planner_ros.servos.zero import Zero
-from ftl_planner_ros.sim.servo_bus import ServoBus
 
 from helpers.folders import FIXTURES
-
-TICK_M = 2 * np.pi * 0.01 / 4096
-# Across both ends of a turn.
-PULLS_M = np.array([-0.002, 0.002, 0.001])
-
-
-@pytest.fixture
-def bus(tmp_path):
-    with ServoBus(tmp_path / "port", 3, 1_000_000) as bus:
-        yield bus
-
-
-@pytest.fixture
-def new_drive(bus, tmp_path):
-    drives = []
-
-    def make(**changes):
-        settings = DriveSettings(
-            names=("a", "b", "c"),
-            travel_m=0.015,
-            speed_m_s=0.02,
-            port=str(tmp_path / "port"),
-            baud_rate=1_000_000,
-            ids=[1, 2, 3],
-            directions=[1, 1, 1],
-            spool_radius_m=0.01,
-            watchdog_s=2.5,
-            reply_timeout_s=0.15,
-            max_load=0.5,
-            max_temperature_c=65,
-        )
-        for drive in drives:
-            drive.disconnect()
-        drives.append(TendonDrive(replace(settings, **changes), tmp_path / "zero.yaml"))
-        drives[-1].activate()
-        return drives[-1]
-
-    yield make
-    for drive in drives:
-        drive.disconnect()
-
-
-@pytest.fixture
-def drive(new_drive):
-    drive = new_drive()
-    drive.zero_here()
-    pull(drive, PULLS_M)
-    return drive
-
-
-def cycle_until(drive, condition, goal_m=None):
-    deadline = time.monotonic() + 20
-    while True:
-        drive.step(goal_m)
-        if condition():
-            return
-        assert time.monotonic() < deadline, drive.fault
-        time.sleep(0.005)
-
-
-def pull(drive, goal_m):
-    def arrived():
-        return drive.pulls_m is not None and np.abs(drive.pulls_m - goal_m).max() < TICK_M
-
-    cycle_until(drive, arrived, goal_m)
-
-
-def shafts(bus):
-    return np.array([servo.shaft_ticks for servo in bus.servos])
+from helpers.servos import PULLS_M, TICK_M, cycle_until, pull, shafts
 
 
 def test_ids_and_directions_decide_which_shaft_turns_which_way(bus, new_drive):
@@ -101,7 +28,8 @@ def test_torque_comes_on_at_the_present_position(bus, drive):
     drive.release()
     assert not any(servo[reg.TORQUE] for servo in bus.servos) and "released" in drive.obstacle
     with bus.lock:
-        bus.servos[0].shaft_ticks += 300  # turned by hand, far from the old goal
+        bus.servos[0].spool.shaft_ticks -= 300  # turned by hand, far from the old goal
+    time.sleep(0.1)
     before = shafts(bus)
     drive.hold()
     time.sleep(0.1)
@@ -151,7 +79,7 @@ def test_a_restart_between_two_reads_never_shows_as_a_position(bus, drive):
 
 def test_a_zero_is_not_restored_when_the_turn_count_is_in_doubt(bus, drive, new_drive):
     with bus.lock:
-        bus.servos[0].shaft_ticks += 2000
+        bus.servos[0].spool.shaft_ticks -= 1800
         bus.servos[0].restart()
         bus.servos[0].booting_s = 0
     with pytest.raises(NotReadyError, match="beyond its travel"):
@@ -185,25 +113,12 @@ def test_a_stall_trips_the_watchdog_which_is_a_fault_only_in_motion(new_drive):
         assert fault in drive.fault and bool(fault) == bool(drive.fault)
 
 
-def test_slack_is_taken_up_to_the_load(bus, new_drive):
-    drive, before = new_drive(), shafts(bus)
-    bus.fail("slack", 1, 60)
-    for _ in take_up_slack(drive, load=0.01, max_slack_m=0.01, period_s=0.01):
-        time.sleep(0.005)
-    assert drive.zeroed and not drive.obstacle
-    assert shafts(bus) - before == pytest.approx([35, 95, 35], abs=6)
-    bus.fail("slack", 2, 5000)
-    with pytest.raises(NotReadyError, match=r"Servo 3 \(c\) is still slack"):
-        list(take_up_slack(drive, load=0.01, max_slack_m=0.0005, period_s=0.01))
-
-
 def test_bad_wiring_is_refused_by_name(bus, new_drive, tmp_path):
     with pytest.raises(InvalidOptionError, match="3 different IDs"):
         new_drive(ids=[1, 2, 2])
     with pytest.raises(InvalidOptionError, match="1 or -1"):
         new_drive(directions=[1, 0, 1])
-    with pytest.raises(NoReplyError, match="Servo 4"):
-        new_drive(ids=[1, 2, 4])
+    assert "Servo 4 (c) gives no valid reply" in new_drive(ids=[1, 2, 4]).obstacle
     with pytest.raises(NoReplyError, match="baud rate"):
         new_drive(baud_rate=57600)
     with pytest.raises(PortError, match="No such file"):

@@ -4,24 +4,28 @@ from collections.abc import Callable
 
 import numpy as np
 from control_msgs.action import FollowJointTrajectory
+from control_msgs.msg import JointTrajectoryControllerState
 from rclpy.node import Node
 from trajectory_msgs.msg import JointTrajectory
 
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import FTLError, InvalidOptionError
-from ftl_planner_ros.ros.goals import Goal, GoalServer
-from ftl_planner_ros.ros.messages import doubles, now_s, point_field, point_times, to_seconds
+from ftl_planner_ros.ros.clock import steady_s, wall_less_steady_s
+from ftl_planner_ros.ros.control.goals import Goal, GoalServer
+from ftl_planner_ros.ros.messages import doubles, point_field, point_times, to_seconds
 from ftl_planner_ros.trajectory.following import Following, Points, Tolerances, interpolate
 from ftl_planner_ros.trajectory.form import check_names, check_times
 
 Result = FollowJointTrajectory.Result
+REPLACED = "new incoming action"  # by these words the real controller tells it from a fault
 _END_SPEED = float(np.finfo(np.float32).eps)
-_FEEDBACK_PERIOD_S = 0.05
+_FEEDBACK_PERIOD_S, _SHOW_PERIOD_S = 0.05, 0.025
 
 
 class TrajectoryServer:
     """Keeps the active goal. Its owner moves the joints to `following` and calls `update`.
 
+    As in the real controller, a goal's stamp is read once, and it then runs on steady time.
     `state` gives the positions and speeds that a new goal starts from. `vet` raises an FTLError to
     reject a goal, whose reason, as with the real controller, only the log can tell.
     """
@@ -41,6 +45,10 @@ class TrajectoryServer:
         self._goal: Goal | None = None
         self._accepted: dict[int, Following] = {}
         self._feedback_s = 0.0
+        self._setpoints = node.create_publisher(
+            JointTrajectoryControllerState, f"{controller}/controller_state", 1
+        )
+        self._shown_s = 0.0
         action = f"{controller}/follow_joint_trajectory"
         self._server = GoalServer(node, FollowJointTrajectory, action, self._start, self._accepts)
 
@@ -73,6 +81,16 @@ class TrajectoryServer:
         self._end(Result(error_code=code, error_string=verdict.message), succeeded=arrived)
         return not arrived
 
+    def show(self, time_s: float, setpoint: Array, positions: Array) -> None:
+        """Publishes the setpoint, but only at rest and not every cycle, to spare the processor."""
+        if self.following is None and time_s - self._shown_s >= _SHOW_PERIOD_S:
+            self._shown_s = time_s
+            message = JointTrajectoryControllerState(joint_names=self._names)
+            message.header.stamp = self._node.get_clock().now().to_msg()
+            message.reference.positions = doubles(setpoint)
+            message.feedback.positions = doubles(positions)
+            self._setpoints.publish(message)
+
     def abort(self, reason: str) -> None:
         self._end(Result(error_code=Result.INVALID_GOAL, error_string=reason))
 
@@ -92,17 +110,16 @@ class TrajectoryServer:
         return True
 
     def _start(self, goal: Goal) -> None:
-        self.abort("A new goal replaced this one.")
+        self.abort(f"A {REPLACED} replaced this goal.")
         # By identity, not by order: rclpy never starts a goal whose client went away.
         self._goal, self.following = goal, self._accepted.pop(id(goal.handle.request))
 
     def _read(self, request: FollowJointTrajectory.Goal) -> Following:
         points = self._points(request.trajectory)
-        time_s = now_s(self._node)
-        start_s = to_seconds(request.trajectory.header.stamp)
-        if start_s and start_s + points.times_s[-1] < time_s:
+        time_s, stamp_s = steady_s(), to_seconds(request.trajectory.header.stamp)
+        start_s = stamp_s - wall_less_steady_s(self._node) if stamp_s else time_s
+        if start_s + points.times_s[-1] < time_s:
             raise InvalidOptionError("The trajectory ends in the past. Check the clocks.")
-        start_s = start_s or time_s
         with np.errstate(all="ignore"):  # the controller lets NaN in; `vet` may not
             curve = interpolate(points, time_s - start_s, *self._state())
         return Following(self._names, start_s, curve, self._tolerances(request))

@@ -60,6 +60,7 @@ class TendonDiagnostics:
         for i, name in enumerate(settings.names):
             errors = describe_errors(int(reading.errors[i])) if reading.errors[i] else ""
             errors = "restarted" if reading.restarted[i] else errors
+            errors = errors if reading.answered[i] else "no reply"
             status = DiagnosticStatus(
                 level=DiagnosticStatus.ERROR if errors else DiagnosticStatus.OK,
                 name=f"tendon_driver: {name}",
@@ -70,7 +71,9 @@ class TendonDiagnostics:
                     temperature_c=reading.temperature[i],
                     voltage_v=reading.voltage[i] / 10,
                     errors=errors or "none",
-                ),
+                )
+                if reading.answered[i]
+                else _values(errors=errors),
             )
             statuses.append(status)
         return statuses

@@ -2,20 +2,27 @@
 
 from functools import partial
 
+import numpy as np
 from action_msgs.msg import GoalStatus as RosStatus
 from control_msgs.action import FollowJointTrajectory
-from control_msgs.msg import JointTolerance
+from control_msgs.msg import JointTolerance, JointTrajectoryControllerState
 from rclpy.action import ActionClient
 from rclpy.action.client import ClientGoalHandle
 from rclpy.node import Node
 from rclpy.task import Future
 
+from ftl_planner_ros.common import Array
 from ftl_planner_ros.execution.half import GoalStatus, Order, State
-from ftl_planner_ros.ros.messages import to_duration, to_time, trajectory_to_message
-from ftl_planner_ros.ros.states import ARM_STATES, StateReader
+from ftl_planner_ros.ros.clock import steady_s, wall_less_steady_s
+from ftl_planner_ros.ros.control.cancelling import Canceller
+from ftl_planner_ros.ros.control.mailbox import Mailbox
+from ftl_planner_ros.ros.control.states import ARM_STATES, StateReader, by_name
+from ftl_planner_ros.ros.control.trajectory_server import REPLACED
+from ftl_planner_ros.ros.messages import to_duration, to_seconds, to_time, trajectory_to_message
 
 Result = FollowJointTrajectory.Result
 _TOLERANCE_CODES = (Result.PATH_TOLERANCE_VIOLATED, Result.GOAL_TOLERANCE_VIOLATED)
+_SETPOINT_AGE_S = 0.1
 
 
 class RemoteHalf:
@@ -36,12 +43,28 @@ class RemoteHalf:
         self._client = ActionClient(node, FollowJointTrajectory, self._action)
         self._topic = topic
         self._states = StateReader(node, topic, joint_names)
+        self._node, self._canceller = node, Canceller(node, self._action)
+        self._setpoints = Mailbox(
+            node, JointTrajectoryControllerState, f"{server}/controller_state"
+        )
+        self._setpoint: tuple[float, Array] | None = None
         self._handle: ClientGoalHandle | None = None
-        self._latest = 0  # orders are numbered
+        self._latest = self._first = 0  # orders are numbered; these two are of one motion
+        self._failed = False  # an order of this motion has, though a later one may be running
         self._canceled_through = self._handle_number = 0
 
     def state(self) -> State | None:
         return self._states.newest()
+
+    def setpoint(self) -> Array | None:
+        if (taken := self._setpoints.take()) is not None:
+            message = taken[0]
+            time_s = to_seconds(message.header.stamp) - wall_less_steady_s(self._node)
+            values = by_name(message.joint_names, message.reference.positions, self.joint_names)
+            self._setpoint = (time_s, values) if np.isfinite(values).all() else None
+        if self._setpoint is None or abs(steady_s() - self._setpoint[0]) > _SETPOINT_AGE_S:
+            return None
+        return self._setpoint[1]
 
     def obstacle(self) -> str:
         if not self._client.server_is_ready():
@@ -54,29 +77,38 @@ class RemoteHalf:
 
     def send(self, order: Order) -> None:
         goal = FollowJointTrajectory.Goal(trajectory=trajectory_to_message(order.trajectory))
-        goal.trajectory.header.stamp = to_time(order.start_s)
         goal.goal_time_tolerance = to_duration(order.settle_time_s)
         for name, path, rest in zip(
             self.joint_names, order.path_tolerance, order.rest_tolerance, strict=True
         ):
             goal.path_tolerance.append(JointTolerance(name=name, position=float(path)))
             goal.goal_tolerance.append(JointTolerance(name=name, position=float(rest)))
+        if order.start_s is not None:
+            goal.trajectory.header.stamp = to_time(order.start_s + wall_less_steady_s(self._node))
         self._latest += 1
+        self._first, self._failed = self._first if order.continues else self._latest, False
         self.status, self.detail = GoalStatus.SENT, ""
         answer = self._client.send_goal_async(goal)
         answer.add_done_callback(partial(self._on_answer, self._latest))
 
     def cancel(self) -> None:
         self._canceled_through = self._latest
+        if self._failed and self._handle_number != self._latest:
+            self._failed, self.status = False, GoalStatus.SENT
+        elif self._failed and self._handle is not None:
+            self._failed, self.status = False, GoalStatus.ACTIVE
         if self._handle is not None:
             if self.status == GoalStatus.REJECTED:  # so it still runs the goal before that one
                 self._latest, self.status = self._handle_number, GoalStatus.ACTIVE
             self._handle.cancel_goal_async()
             self._handle = None
 
+    def cancel_all(self) -> bool:
+        return self._canceller.poll()
+
     def _on_answer(self, number: int, answer: Future) -> None:
         handle = answer.result()
-        if number == self._latest:
+        if number == self._latest and not self._failed:
             self.status = GoalStatus.ACTIVE if handle.accepted else GoalStatus.REJECTED
         if not handle.accepted:
             return
@@ -89,9 +121,15 @@ class RemoteHalf:
     def _on_result(self, number: int, answer: Future) -> None:
         if number == self._handle_number:
             self._handle = None
-        if number != self._latest:
-            return  # a replaced goal ends aborted or canceled, and sometimes late
         status, result = answer.result().status, answer.result().result
+        if self._failed:
+            return
+        if number != self._latest:
+            # Being replaced ends a goal as aborted, or on older controllers as canceled.
+            replaced = REPLACED in result.error_string or status == RosStatus.STATUS_SUCCEEDED
+            if replaced or number < self._first or number <= self._canceled_through:
+                return
+            self._failed = True
         self.detail = result.error_string
         # A canceled goal has the error code of success, so the status comes first.
         if status == RosStatus.STATUS_CANCELED:

@@ -1,0 +1,31 @@
+"""Steady time, which no correction of the wall clock disturbs. Only stamps are in wall time."""
+
+import time
+from collections.abc import Callable
+
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.timer import Timer
+
+steady_s = time.monotonic
+
+
+def now_s(node: Node) -> float:
+    """The node's clock, as stamps give it."""
+    return float(1e-9 * node.get_clock().now().nanoseconds)
+
+
+def wall_less_steady_s(node: Node) -> float:
+    """Add this to a steady time for a stamp. It holds only until the wall clock is next set."""
+    # Of two readings, the one that was not interrupted.
+    readings = [(steady_s(), now_s(node), steady_s()) for _ in range(2)]
+    before_s, wall_s, after_s = min(readings, key=lambda reading: reading[2] - reading[0])
+    return wall_s - (before_s + after_s) / 2
+
+
+def steady_timer(
+    node: Node, period_s: float, callback: Callable[[], None], autostart: bool = True
+) -> Timer:
+    """A node's own timers would stand still for as long as its clock was set back."""
+    clock = Clock(clock_type=ClockType.STEADY_TIME)
+    return node.create_timer(period_s, callback, clock=clock, autostart=autostart)

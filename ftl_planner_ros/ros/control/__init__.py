@@ -1,0 +1,1 @@
+"""The ROS plumbing of a moving robot."""

@@ -1,0 +1,80 @@
+"""Stopping the robot from outside, with or without an executor."""
+
+import re
+
+from rclpy.node import Node
+from std_srvs.srv import Trigger
+
+from ftl_planner_ros.errors import NotReadyError
+from ftl_planner_ros.msg import ExecutorStatus
+from ftl_planner_ros.ros.calls import DISCOVERY_S, services, wait_until
+from ftl_planner_ros.ros.clock import steady_s
+from ftl_planner_ros.ros.control.cancelling import Canceller
+from ftl_planner_ros.ros.messages import LATCHED
+
+_FIND_S = 1.0  # for finding the executor, once a half has been found
+_ANSWER_S = 0.3  # and for its answer
+_SLOW_DOWN_S = 4.0
+_DRIVER = "tendon_driver"
+
+
+def stop_robot(node: Node) -> str:
+    """Says how it stopped, or raises a NotReadyError if a half has not confirmed it."""
+    statuses: list[ExecutorStatus] = []
+    node.create_subscription(ExecutorStatus, "executor/status", statuses.append, LATCHED)
+    executor, halves = Canceller(node, "execute_ftl"), _Halves(node)
+    hold = node.create_client(Trigger, f"{_DRIVER}/hold")
+
+    wait_until(node, lambda: steady_s() > halves.look() + _FIND_S or executor.found, DISCOVERY_S)
+    answered = executor.found and wait_until(node, executor.poll, _ANSWER_S)
+    on_path = answered and wait_until(
+        node, lambda: statuses and not statuses[-1].busy, _SLOW_DOWN_S
+    )
+    # In any case, since they may be moving for another program.
+    confirmed = wait_until(node, halves.cancel, DISCOVERY_S)
+    if hold.service_is_ready():  # this also ends take_up_slack
+        wait_until(node, hold.call_async(Trigger.Request()).done, DISCOVERY_S)
+    if not confirmed:
+        raise NotReadyError(
+            f"{halves.silent()} did not confirm the stop in the namespace {node.get_namespace()}. "
+            "If the robot moves, press the stop button."
+        )
+    how = "on the path" if on_path else "at once, since no executor slowed them down"
+    return f"Both halves stopped {how}."
+
+
+class _Halves:
+    """Every trajectory controller in the namespace, whatever the arm's is called."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._cancellers: dict[str, Canceller] = {}
+        self._stopped: set[str] = set()
+        self._found_s = float("inf")
+
+    def look(self) -> float:
+        """When the first was found."""
+        for service in services(self._node):
+            match = re.fullmatch(r"((\w+)/follow_joint_trajectory)/_action/cancel_goal", service)
+            if match and match[2] not in self._cancellers:
+                self._cancellers[match[2]] = Canceller(self._node, match[1])
+        if any(canceller.found for canceller in self._cancellers.values()):
+            self._found_s = min(self._found_s, steady_s())
+        return self._found_s
+
+    def cancel(self) -> bool:
+        self.look()
+        for name, canceller in self._cancellers.items():
+            if name not in self._stopped and canceller.poll():
+                self._stopped.add(name)
+        return not self.silent()
+
+    def silent(self) -> str:
+        missing = {
+            n for n, canceller in self._cancellers.items() if canceller.found
+        } - self._stopped
+        if _DRIVER not in self._stopped:
+            missing.add(_DRIVER)
+        if not (self._stopped | missing) - {_DRIVER}:
+            missing.add("the arm's controller")
+        return " and ".join(sorted(missing))

@@ -1,0 +1,50 @@
+"""A simulated arm under an effort controller with no integral term.
+
+It follows its setpoint with some lag, and stands off it by the torque that nobody told the
+controller of, over the stiffness.
+"""
+
+import numpy as np
+
+from ftl_planner_ros.arm.model import Arm
+from ftl_planner_ros.common import Array
+
+_STIFFNESS_NM_RAD = (600, 600, 600, 600, 250, 150, 50)  # as in config/franka_controllers.yaml
+_GRAVITY_M_S2 = np.array([0, 0, -9.81])
+_PUSH_RAD_S = 0.1  # as when someone leans on it
+
+
+class ArmBody:
+    def __init__(self, arm: Arm, lag_s: float, payload_kg: float) -> None:
+        self.payload_kg = payload_kg  # undeclared, at the continuum robot's base
+        self.setpoint = arm.home.copy()
+        self.velocities, self.push, self._pushed = np.zeros((3, len(arm.home)))
+        self.jammed = np.zeros(len(arm.home), bool)
+        self.braked = False
+        self._arm, self._lag_s = arm, lag_s
+        self._stiffness = np.resize(_STIFFNESS_NM_RAD, len(arm.home))
+        self.positions = self.setpoint + self._sag()
+
+    def advance(self, setpoint: Array, elapsed_s: float) -> None:
+        """Solves lag x' = u - x exactly for u moving steadily, so a late cycle adds no error."""
+        step = _PUSH_RAD_S * elapsed_s
+        self._pushed += np.clip(self.push - self._pushed, -step, step)
+        trail = self._lag_s * (setpoint - self.setpoint) / elapsed_s - self._pushed - self._sag()
+        transient = (self.positions - self.setpoint + trail) * np.exp(-elapsed_s / self._lag_s)
+        reach = np.where(self.jammed | self.braked, 0, self._arm.speed * elapsed_s)
+        move = np.clip(setpoint - trail + transient - self.positions, -reach, reach)
+        self.positions, self.velocities = self.positions + move, move / elapsed_s
+        self.setpoint = setpoint
+
+    def hold(self) -> None:
+        """As the real controller does: where it is, and not where it was told to be."""
+        self.setpoint = self.positions.copy()
+
+    def let_go(self) -> None:
+        """Whoever pushed it, or blocked it, stops."""
+        self.jammed[:], self.push[:] = False, 0.0
+
+    def _sag(self) -> Array:
+        frames = self._arm.frames(self.setpoint[None])[0]
+        moments = np.cross(frames[-1, :3, 3] - frames[:-1, :3, 3], self.payload_kg * _GRAVITY_M_S2)
+        return np.sum(moments * frames[:-1, :3, 2], axis=1) / self._stiffness

@@ -1,0 +1,36 @@
+"""The mechanics behind a simulated servo: a geared motor that winds an elastic tendon.
+
+Torques are shares of the stall torque. A DC motor's speed falls with its load, so it turns at
+TOP_SPEED (drive - tension - friction), and its inertia is left out.
+"""
+
+import math
+from dataclasses import dataclass
+
+from ftl_planner_ros.servos.registers import TICKS_PER_TURN
+
+TOP_SPEED_TICKS_S = 57 / 60 * TICKS_PER_TURN  # unloaded, at 11.1 V
+# Estimates. The robot's model has at most 19 N on a tendon; this gives 27 N at a pull of 15 mm.
+TENSION_PER_TICK = 0.0002
+FRICTION = 0.03
+_FRICTION_PER_TENSION = 0.05
+
+
+@dataclass
+class Spool:
+    shaft_ticks: float  # the true angle, which no restart changes
+    taut_ticks: float  # the tendon is slack below this
+    friction: float = FRICTION
+    jammed: bool = False
+
+    @property
+    def tension(self) -> float:
+        return TENSION_PER_TICK * max(0.0, self.shaft_ticks - self.taut_ticks)
+
+    def turn(self, drive: float, elapsed_s: float) -> float:
+        """Returns the speed, as a share of the top speed. With no drive, the tendon unwinds it."""
+        tension = self.tension
+        spare = abs(drive - tension) - self.friction - _FRICTION_PER_TENSION * tension
+        speed = 0.0 if self.jammed else math.copysign(max(0.0, spare), drive - tension)
+        self.shaft_ticks += speed * TOP_SPEED_TICKS_S * elapsed_s
+        return speed
