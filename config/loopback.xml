@@ -5,6 +5,8 @@
     <transport_descriptor>
       <transport_id>loopback</transport_id>
       <type>UDPv4</type>
+      <!-- A newcomer is told of every endpoint at once, and what is dropped comes seconds later. -->
+      <receiveBufferSize>2097152</receiveBufferSize>
       <!-- Without multicast, peers are found by trying this many participants' ports. -->
       <maxInitialPeersRange>100</maxInitialPeersRange>
       <interfaceWhiteList><address>127.0.0.1</address></interfaceWhiteList>

@@ -1,21 +1,29 @@
-"""The execution benchmark: real nodes on simulated hardware."""
+"""The execution benchmark: real nodes on simulated hardware, and on the real controller."""
 
 import os
 import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ftl_planner_ros.api import read_path
 from ftl_planner_ros.arm.machine import Machine
-from ftl_planner_ros.bench.execution_probes import FAULTS, StopTimer, command_skews_s, sweep
+from ftl_planner_ros.bench.execution_probes import (
+    FAULTS,
+    GoalEnds,
+    command_skews_s,
+    stop_delay_s,
+    sweep,
+)
+from ftl_planner_ros.bench.fault_runs import fault_runs, short_paths
 from ftl_planner_ros.bench.tip_error import measured_insertion
 from ftl_planner_ros.bringup.simulation import Simulation, simulation
 from ftl_planner_ros.common import Array, share_path
 from ftl_planner_ros.nodes.client import Client, RequestError
+from ftl_planner_ros.nodes.executor import PARAMETERS as EXECUTOR
 from ftl_planner_ros.robot.config import DEFAULT_ROBOT
 
 _SWEEP_ROUNDS = 5
@@ -31,8 +39,8 @@ class Figure(NamedTuple):
     target: float | None = None  # the most that is allowed
 
 
-def benchmark_execution(runs: int) -> Iterator[Figure]:
-    """Each figure as soon as it is measured."""
+def keeping_step(runs: int) -> Iterator[Figure]:
+    """Like the two below, it gives each figure as soon as that is measured."""
     machine, namespace = Machine.from_config(DEFAULT_ROBOT), f"bench_{os.getpid()}"
     path = read_path(share_path("examples", "c_curve.csv"))
     with simulation(DEFAULT_ROBOT, namespace=namespace, quiet=True) as system:
@@ -60,10 +68,61 @@ def benchmark_execution(runs: int) -> Iterator[Figure]:
     with simulation(
         DEFAULT_ROBOT, namespace=f"{namespace}_stops", quiet=True, patient=False
     ) as system:
-        timer = StopTimer(system.client)
+        ends = GoalEnds(system.client.node)
         for fault in FAULTS:
-            worst_s = max(timer.measure_s(outward, fault) for _ in range(_FAULT_REPEATS))
+            worst_s = max(
+                stop_delay_s(system.client, ends, outward, fault) for _ in range(_FAULT_REPEATS)
+            )
             yield Figure(f"both stopped after: {fault}", 1e3 * worst_s, "ms", 100)
+
+
+def real_controller(runs: int) -> Iterator[Figure]:
+    """Each run plans, approaches, inserts, stops at a random place, resumes and retracts."""
+    machine, generator = Machine.from_config(DEFAULT_ROBOT), np.random.default_rng(0)
+    paths, failures, stops = short_paths(machine, runs), 0, 0
+    namespace = f"bench_{os.getpid()}_real"
+    with simulation(
+        DEFAULT_ROBOT, namespace=namespace, quiet=True, patient=False, real_controller=True
+    ) as (_, client, _):
+        for path in paths[:runs]:
+            stop_at = generator.uniform(0.02, 0.8)
+
+            def cancel(feedback: Any, stop_at: float = stop_at) -> None:
+                if feedback.phase == "follow" and feedback.progress > stop_at:
+                    client.cancel()
+
+            try:
+                trajectory = client.plan(path[:4], max_tip_speed=0.03).trajectory
+                try:
+                    client.execute(trajectory, approach=True, on_feedback=cancel)
+                except RequestError as error:
+                    if error.code != "CANCELED":
+                        raise
+                    stops += 1
+                    client.resume()
+                client.retract()
+            except RequestError:
+                failures += 1
+                client.recover()
+                client.retract()  # if this fails, so does the benchmark
+    yield Figure(f"real controller: failures in {runs} runs", failures, "", 0)
+    yield Figure("real controller: runs that were stopped and resumed", stops, "")
+
+
+def random_faults(seeds: range) -> Iterator[Figure]:
+    worst_m, outside, stuck = 0.0, 0, 0
+    tolerance_m = float(EXECUTOR["tip_tolerance_m"].default)  # type: ignore[arg-type]
+    for run in fault_runs(seeds):
+        worst_m = max(worst_m, run.tip_error_m)
+        outside, stuck = outside + (run.tip_error_m > tolerance_m), stuck + bool(run.failure)
+        if run.tip_error_m > tolerance_m or run.failure:
+            name = f"seed {run.seed} ({', '.join(run.mishaps)}). {run.failure} Tip"
+            yield Figure(name, 1e3 * run.tip_error_m, "mm")
+    yield Figure(
+        f"{len(seeds)} runs with faults: tip from the path, worst", 1e3 * worst_m, "mm", 10
+    )
+    yield Figure("runs with the tip beyond its tolerance", outside, "", 0)
+    yield Figure("runs that the recovery did not bring out", stuck, "", 0)
 
 
 def _plan_until(done: threading.Event, namespace: str, path: Array) -> int:

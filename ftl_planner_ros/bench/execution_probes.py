@@ -6,41 +6,40 @@ from typing import Any
 
 import numpy as np
 from action_msgs.msg import GoalStatus, GoalStatusArray
-from rclpy.qos import qos_profile_action_status_default
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_srvs.srv import Trigger
 
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.bench.tip_error import Recording, recording
 from ftl_planner_ros.errors import NotReadyError
 from ftl_planner_ros.nodes.client import Client, RequestError
-from ftl_planner_ros.ros.calls import spin_for
+from ftl_planner_ros.ros.calls import call, spin_for
 from ftl_planner_ros.ros.messages import trajectory_to_message
 from ftl_planner_ros.srv import SimulateFault
 from ftl_planner_ros.trajectory.lines import straight_line
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
-# The simulator, its fault, and the fault's amount.
+# The simulator and its fault.
 FAULTS = {
-    "arm reflex": ("sim_arm", "reflex", 0.0),
-    "arm states stop": ("sim_arm", "silent", 0.0),
-    "arm pushed aside": ("sim_arm", "push", 0.07),
-    "servo silent": ("sim_servos", "silent", 0.0),
-    "servo overload": ("sim_servos", "overload", 0.0),
-    "servo restart": ("sim_servos", "restart", 0.0),
-    "port lost": ("sim_servos", "unplug", 0.0),
+    "arm reflex": ("sim_arm", "reflex"),
+    "arm states stop": ("sim_arm", "silent"),
+    "servo silent": ("sim_servos", "silent"),
+    "servo overload": ("sim_servos", "overload"),
+    "servo restart": ("sim_servos", "restart"),
+    "port lost": ("sim_servos", "unplug"),
 }
+_CHANGE_OVER_S = 0.02
 _CONTROLLERS = ("fr3_arm_controller", "tendon_driver")
-_WAIT_S = 10.0
 
 
 def sweep(machine: Machine) -> Trajectory:
-    """The first joint and every tendon on one profile, so fast that a tick is about 1 ms."""
+    """The first joint and the last tendon on one profile, so fast that a tick is about 1 ms."""
     start = np.r_[machine.arm.home, np.zeros(len(machine.robot.tendons.names))]
     end = start.copy()
     end[0] += 0.1
-    # Only the last segment bends, by as much as a path might bend it.
     bend = np.zeros(2 * len(machine.robot.config.segment_lengths_m))
-    bend[-2:] = 0.003, -0.005
+    bend[-2:] = 0.0035, -0.006
     machine.split(end)[1][:] = machine.robot.tendons.pulls(bend)
     return straight_line(start, end, machine.limits.scaled(0.7, 0.7))
 
@@ -65,70 +64,76 @@ def command_skews_s(client: Client, outward: Trajectory, rounds: int) -> list[fl
             skews_s += np.maximum(
                 abs(goal_s[steep] - due_s), abs(goal_s[steep + 1] - due_s)
             ).tolist()
+    call(client.node, Trigger, "executor/reset")  # the sweep is in free air
     return skews_s
 
 
 def _shares(recorded: Recording) -> tuple[Any, Any]:
-    first = recorded.positions[:, 0]
+    first = recorded.positions[:, np.ptp(recorded.positions, axis=0).argmax()]
     return recorded.times_s, (first - first[0]) / (first[-1] - first[0])
 
 
-class StopTimer:
-    """Times from the request for a fault until neither half has a running goal."""
+class GoalEnds:
+    """When each goal of the two halves began and ended, by their own clocks."""
 
-    def __init__(self, client: Client) -> None:
-        self._client = client
-        self._services: dict[str, Any] = {}
-        self._stopped_s: dict[str, float] = {}
+    def __init__(self, node: Node) -> None:
+        self._spans: dict[str, dict[bytes, list[float]]] = {name: {} for name in _CONTROLLERS}
         for name in _CONTROLLERS:
-            client.node.create_subscription(
+            node.create_subscription(
                 GoalStatusArray,
                 f"{name}/follow_joint_trajectory/_action/status",
                 partial(self._on_status, name),
-                qos_profile_action_status_default,
+                QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL),
             )
 
-    def measure_s(self, trajectory: Trajectory, fault: str) -> float:
-        """Also recovers and retracts."""
-        simulator, name, amount = FAULTS[fault]
-        service = self._service(SimulateFault, f"{simulator}/simulate_fault")
-        failed_s: list[float] = []
+    def stopped_s(self, time_s: float) -> list[float]:
+        """For each half, when the goal that it ran at `time_s` ended. Infinite if it never did."""
+        running = (
+            [end_s for begin_s, end_s in spans.values() if begin_s <= time_s < end_s]
+            for spans in self._spans.values()
+        )
+        return [min(ends_s, default=time_s) for ends_s in running]
 
-        def fail_midway(feedback: Any) -> None:
-            if feedback.progress > 0.3 and not failed_s:
-                failed_s.append(time.time())
-                service.call_async(SimulateFault.Request(fault=name, amount=amount))
-
-        try:
-            self._client.execute(trajectory_to_message(trajectory), on_feedback=fail_midway)
-        except RequestError:
-            if not failed_s:
-                raise
-        else:
-            raise NotReadyError(f"The fault '{fault}' did not stop the motion.")
-        spin_for(self._client.node, 0.4)  # also lets a restarted servo boot
-        delay_s = max(self._stopped_s.get(name, np.inf) for name in _CONTROLLERS) - failed_s[0]
-        self._call(service, SimulateFault.Request(fault="none"))
-        for step in ("clear_fault", "restore_zero"):
-            self._call(self._service(Trigger, f"tendon_driver/{step}"), Trigger.Request())
-        self._client.retract()
-        return delay_s
+    def last_stop_s(self, time_s: float) -> float:
+        """The same for both, on through any slow-down. A killed driver's goal does not count."""
+        arm_s, tendons_s = self.stopped_s(time_s)
+        # A slow-down replaces both goals, but braking only the arm's.
+        while self.stopped_s(tendons_s + _CHANGE_OVER_S)[1] > tendons_s + _CHANGE_OVER_S:
+            arm_s, tendons_s = self.stopped_s(tendons_s + _CHANGE_OVER_S)
+        return max(arm_s, tendons_s) if np.isfinite(tendons_s) else arm_s
 
     def _on_status(self, name: str, message: GoalStatusArray, info: dict[str, int]) -> None:
-        if any(goal.status <= GoalStatus.STATUS_EXECUTING for goal in message.status_list):
-            self._stopped_s.pop(name, None)
-        else:
-            self._stopped_s.setdefault(name, 1e-9 * info["source_timestamp"])
+        time_s = 1e-9 * info["source_timestamp"]
+        for goal in message.status_list:
+            span = self._spans[name].setdefault(
+                bytes(goal.goal_info.goal_id.uuid), [time_s, np.inf]
+            )
+            if goal.status > GoalStatus.STATUS_EXECUTING:
+                span[1] = min(span[1], time_s)
 
-    def _service(self, kind: type, name: str) -> Any:
-        if name not in self._services:
-            self._services[name] = self._client.node.create_client(kind, name)
-            self._services[name].wait_for_service(_WAIT_S)
-        return self._services[name]
 
-    def _call(self, service: Any, request: Any) -> None:
-        answer, deadline = service.call_async(request), time.monotonic() + _WAIT_S
-        while not answer.done() and time.monotonic() < deadline:
-            spin_for(self._client.node, 0.01)
-        if not answer.done() or not answer.result().success:
-            raise NotReadyError(f"{service.service_name} failed: {answer.result()}")
+def stop_delay_s(client: Client, ends: GoalEnds, trajectory: Trajectory, fault: str) -> float:
+    """From the request for a fault until both halves were told to stop. Then it retracts."""
+    simulator, name = FAULTS[fault]
+    service = client.node.create_client(SimulateFault, f"{simulator}/simulate_fault")
+    failed_s: list[float] = []
+
+    def fail_midway(feedback: Any) -> None:
+        if feedback.phase == "follow" and feedback.progress > 0.3 and not failed_s:
+            failed_s.append(time.time())
+            service.call_async(SimulateFault.Request(fault=name))
+
+    try:
+        client.execute(trajectory_to_message(trajectory), approach=True, on_feedback=fail_midway)
+    except RequestError:
+        if not failed_s:
+            raise
+    else:
+        raise NotReadyError(f"The fault '{fault}' did not stop the motion.")
+    spin_for(client.node, 0.4)  # also lets a restarted servo boot
+    client.node.destroy_client(service)
+    call(client.node, SimulateFault, service.srv_name, SimulateFault.Request(fault="none"))
+    client.recover()
+    client.retract()
+    call(client.node, Trigger, "executor/reset")
+    return max(ends.stopped_s(failed_s[0])) - failed_s[0]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from ftl_planner_ros.bringup.loopback import confine_to_loopback
 from ftl_planner_ros.bringup.processes import NodeProcesses
+from ftl_planner_ros.bringup.specs import Spec
 from ftl_planner_ros.bringup.system import simulation_nodes
 from ftl_planner_ros.errors import NotReadyError
 from ftl_planner_ros.msg import ExecutorStatus
@@ -26,6 +27,7 @@ _REAL_NODES = ("executor", "tendon_driver", "controller_manager")
 class Simulation(NamedTuple):
     processes: NodeProcesses
     client: Client
+    nodes: list[Spec]
 
 
 @contextmanager
@@ -51,7 +53,7 @@ def simulation(
         processes = stack.enter_context(NodeProcesses(namespace, quiet=quiet))
         processes.start(nodes)
         _wait_until_ready(client, processes)
-        yield Simulation(processes, client)
+        yield Simulation(processes, client, nodes)
 
 
 def require_free_namespace(client: Client) -> None:

@@ -1,5 +1,6 @@
 """`ftl bench`: the benchmarks behind docs/benchmarks.md."""
 
+from itertools import chain
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +8,7 @@ import typer
 
 from ftl_planner_ros.bench.tables import markdown
 from ftl_planner_ros.cli.options import progress_bar
+from ftl_planner_ros.errors import InvalidOptionError, suggest
 
 app = typer.Typer(help="Measure accuracy, speed and memory.", no_args_is_help=True)
 
@@ -116,10 +118,24 @@ def paper(
 @app.command()
 def execution(
     runs: Annotated[int, typer.Option(min=0, max=10_000, help="Of plan, insert, retract.")] = 100,
+    fault_runs: Annotated[int, typer.Option(min=0, max=10_000, help="With random faults.")] = 300,
+    seed: Annotated[int, typer.Option(min=0, max=10_000, help="Of the first of those.")] = 0,
+    only: Annotated[str, typer.Option(help="One part: step, controller or faults.")] = "",
 ) -> None:
-    """Keeping in step, stopping, tip error and endurance, on simulated hardware."""
-    from ftl_planner_ros.bench.execution import benchmark_execution
+    """Keeping in step, stopping, endurance, the real controller and random faults: an hour."""
+    from ftl_planner_ros.bench import execution as bench
+    from ftl_planner_ros.bringup.mock_arm import has_ros2_control
 
-    for name, value, unit, target in benchmark_execution(runs):
+    parts = {
+        "step": bench.keeping_step(runs),
+        "controller": bench.real_controller(runs),
+        "faults": bench.random_faults(range(seed, seed + fault_runs)),
+    }
+    if only and only not in parts:
+        raise InvalidOptionError(f"Unknown part '{only}'. {suggest(only, parts)}")
+    if not only and not has_ros2_control():
+        print("ros2_control is not installed, so the runs with the real controller are left out.")
+        del parts["controller"]
+    for name, value, unit, target in parts[only] if only else chain(*parts.values()):
         aim = "" if target is None else f"  (at most {target:g})"
         print(f"{name:<52}{value:9.2f} {unit}{aim}", flush=True)

@@ -31,7 +31,7 @@ def demo(
     machine, path = Machine.from_config(robot), read_path(file)
     print("Starting the nodes. The first start compiles, which takes a minute or two.", flush=True)
     # In a namespace of its own, the demo cannot reach any other robot on this computer.
-    with simulation(robot, namespace=f"demo_{os.getpid()}", quiet=True) as (_, client):
+    with simulation(robot, namespace=f"demo_{os.getpid()}", quiet=True) as (_, client, _):
         began = time.perf_counter()
         plan = client.plan(path, max_tip_speed=tip_speed or 0.0)
         round_trip_s, points = time.perf_counter() - began, plan.trajectory.points

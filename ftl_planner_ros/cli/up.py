@@ -22,7 +22,7 @@ def up(
     from ftl_planner_ros.bringup.simulation import simulation
 
     system = simulation(robot, library, namespace, scene=scene)
-    with suppress(KeyboardInterrupt), system as (nodes, client):
+    with suppress(KeyboardInterrupt), system as (nodes, client, _):
         client.close()
         print(f"Ready: {', '.join(nodes.processes)}. Ctrl-C ends them.", flush=True)
         # The others stay when one ends, as they would on a real robot.

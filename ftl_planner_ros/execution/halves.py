@@ -18,6 +18,7 @@ _STILL_S = 0.06
 _STILL_SHARE = 0.1  # of the rest tolerance
 _HOLD_WAIT_S = 1.0
 BRAKING_S = 0.04
+_BEATS = 8  # within the heartbeat's time-out
 
 
 class Halves:
@@ -35,13 +36,16 @@ class Halves:
         self.settings = settings
         self.each = halves  # in the order of the machine's joints
         self.now = clock  # steady
-        self._heartbeat = heartbeat
+        self._heartbeat, self._next_beat_s = heartbeat, 0.0
 
     def beat(self, moving_in_s: float | None = 0.0) -> None:
         """Promises another beat soon, or both halves are to be stopped. None ends the promise."""
         timeout_s = self.settings.heartbeat_timeout_s
         watched = moving_in_s is not None and timeout_s > 0
-        self._heartbeat(timeout_s + max(moving_in_s or 0.0, 0.0) if watched else 0.0)
+        if watched and not moving_in_s and self.now() < self._next_beat_s:
+            return
+        self._next_beat_s = self.now() + timeout_s / _BEATS if watched else 0.0
+        self._heartbeat(timeout_s + (moving_in_s or 0.0) if watched else 0.0)
 
     def obstacle(self) -> str:
         """Why no motion could start now; empty if one could."""

@@ -53,7 +53,7 @@ class Supervision:
         while len(halves.having(GoalStatus.SUCCEEDED)) < len(halves.each):
             now_s = halves.now()
             self.time_s = now_s - self._start_s
-            halves.beat(-self.time_s)
+            halves.beat(max(-self.time_s, 0.0))
             self._check_goals(now_s, answer_by_s)
             fault = self._state_fault(now_s)
             # One more tick lets through the states that a pause of the whole computer held up.

@@ -1,6 +1,7 @@
 """The forward-model interface. Subclass `ForwardModel` to plan for any robot."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -45,4 +46,8 @@ class ForwardModel(ABC):
 
     def shapes_from_pulls(self, pulls: Array) -> Shapes:
         """Shapes for (batch, tendons) pulls. Override it if slack or co-contraction matters."""
-        return self.shapes(Tendons(self.config).clarke(pulls))
+        return self.shapes(self._own_tendons.clarke(pulls))
+
+    @cached_property
+    def _own_tendons(self) -> Tendons:
+        return Tendons(self.config)

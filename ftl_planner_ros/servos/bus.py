@@ -17,6 +17,7 @@ from ftl_planner_ros.servos.registers import BAUD_RATES, Register
 
 _ATTEMPTS = 3
 _ALERT = 0x80
+_READ_BYTES = 4096
 _PLAIN, _STUFFED = b"\xff\xff\xfd", b"\xff\xff\xfd\xfd"
 
 
@@ -39,6 +40,11 @@ class _Port(sdk.PortHandler):
         super().__init__(device)
         self._reply_timeout_s = reply_timeout_s
         self._deadline = 0.0
+        self._unread = bytearray()  # the SDK asks for each reply in pieces
+
+    def clearPort(self) -> None:
+        self._unread.clear()
+        self.ser.reset_input_buffer()
 
     def setupPort(self, cflag_baud: int) -> bool:
         self.ser = serial.Serial(
@@ -59,12 +65,19 @@ class _Port(sdk.PortHandler):
     def isPacketTimeout(self) -> bool:
         # Bytes that came while this process was not scheduled are not late. Endless noise is.
         late_s = time.monotonic() - self._deadline
-        return late_s > 0 and (late_s > self._reply_timeout_s or not self.ser.in_waiting)
+        return late_s > 0 and (
+            late_s > self._reply_timeout_s or not (self._unread or self.ser.in_waiting)
+        )
 
     def readPort(self, length: int) -> bytes:
-        if length > 0:
+        if length <= 0:
+            return b""
+        if not self._unread:
             select.select([self.ser], [], [], max(0.0, self._deadline - time.monotonic()))
-        return bytes(self.ser.read(max(length, 0)))
+            self._unread += self.ser.read(_READ_BYTES)
+        data = bytes(self._unread[:length])
+        del self._unread[:length]
+        return data
 
 
 class _Packets(sdk.Protocol2PacketHandler):

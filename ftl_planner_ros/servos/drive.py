@@ -18,6 +18,7 @@ from ftl_planner_ros.servos.zero import Zero
 # A failed read or a high load is a fault once it has lasted this many cycles.
 _PATIENCE_CYCLES = 3
 _IDLE_PATIENCE_CYCLES = 25  # for failed reads while no goal is streamed
+_QUIET_CYCLES = 10
 # The servos' own speed limit is this far above the tendons', so that they can catch up.
 _SPEED_HEADROOM = 2.0
 _RESTING_TICKS = 10
@@ -193,7 +194,11 @@ class TendonDrive:
         resting = self.holding and np.abs(self._goal_ticks - before).max() <= _RESTING_TICKS
         with suppress(ServoError, NotReadyError), self._servos() as servos:
             if self.fault and self._misses >= _PATIENCE_CYCLES:
-                self._survey(servos)  # only now, since the motion had to be stopped first
+                # Waiting for a silent servo would hold up the news that the motion has stopped.
+                self._misses += 1
+                if self._misses < _PATIENCE_CYCLES + _QUIET_CYCLES:
+                    return
+                self._survey(servos)
             if self._held.any():
                 servos.command(self._held, self._goal_ticks)
             patience = _IDLE_PATIENCE_CYCLES if goal_m is None else _PATIENCE_CYCLES

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -180,7 +181,7 @@ class ServoGroup:
             self.bus.write(servo, register, value)
 
     def _among(self, which: Array | bool = True) -> list[int]:
-        return [self.ids[index] for index in np.flatnonzero(self.present & which)]
+        return list(compress(self.ids, (self.present & which).tolist()))
 
     @staticmethod
     def _each(ids: list[int], transfer: Callable[[int], object]) -> Array:
@@ -193,6 +194,6 @@ class ServoGroup:
         return answered
 
     def _decode(self, replies: list[bytes]) -> Reading:
-        records = np.zeros(len(self.ids), _RECORD)
-        records[self.present] = np.frombuffer(b"".join(replies), _RECORD)
-        return Reading(self.present, **{name: records[name].astype(int) for name in _POLLED})
+        values = np.zeros((len(self.ids), len(_POLLED)), int)
+        values[self.present] = np.frombuffer(b"".join(replies), _RECORD).tolist() or 0
+        return Reading(self.present, **dict(zip(_POLLED, values.T, strict=True)))

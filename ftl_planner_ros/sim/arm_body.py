@@ -10,7 +10,7 @@ from ftl_planner_ros.arm.model import Arm
 from ftl_planner_ros.common import Array
 
 _STIFFNESS_NM_RAD = (600, 600, 600, 600, 250, 150, 50)  # as in config/franka_controllers.yaml
-_GRAVITY_M_S2 = np.array([0, 0, -9.81])
+_GRAVITY_M_S2 = 9.81
 _PUSH_RAD_S = 0.1  # as when someone leans on it
 
 
@@ -46,5 +46,5 @@ class ArmBody:
 
     def _sag(self) -> Array:
         frames = self._arm.frames(self.setpoint[None])[0]
-        moments = np.cross(frames[-1, :3, 3] - frames[:-1, :3, 3], self.payload_kg * _GRAVITY_M_S2)
-        return np.sum(moments * frames[:-1, :3, 2], axis=1) / self._stiffness
+        (x, y), axes = (frames[-1, :2, 3] - frames[:-1, :2, 3]).T, frames[:-1, :2, 2].T
+        return self.payload_kg * _GRAVITY_M_S2 * (x * axes[1] - y * axes[0]) / self._stiffness

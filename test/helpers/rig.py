@@ -25,7 +25,7 @@ from ftl_planner_ros.ros.control.states import ARM_STATES, TENDON_STATES, StateR
 from ftl_planner_ros.ros.messages import LATCHED, trajectory_to_message
 from ftl_planner_ros.srv import SimulateFault
 
-from helpers.motions import HOME, MACHINE, REACH
+from helpers.motions import HOME, MACHINE, REACH, shares
 from helpers.ros_harness import running
 from helpers.servos import TICK_M
 
@@ -112,6 +112,15 @@ class Rig:
         """Of the robot at rest."""
         tendons = self.settled(TENDONS)
         return np.r_[self.measure(ARM), tendons]
+
+    def assert_arrives(self):
+        """At the end of `insertion`. A servo's last tick takes it a moment."""
+        self.graph.wait_until(
+            lambda: shares(self.positions()) == pytest.approx([1, 1], abs=0.01), 5
+        )
+
+    def commanded_shares(self):
+        return shares(np.r_[self.setpoint(ARM), self.setpoint(TENDONS)])
 
     def last_positions(self):
         return np.concatenate([reader.newest().positions for reader in self.readers])

@@ -10,7 +10,7 @@ from sensor_msgs.msg import JointState
 
 from ftl_planner_ros.ros.messages import to_time
 
-from helpers.motions import insertion, shares
+from helpers.motions import insertion
 from helpers.rig import Goal, Result, simulated_rig
 
 pytestmark = pytest.mark.processes
@@ -50,6 +50,6 @@ def test_a_motion_and_its_slow_down_run_on_through_a_step(stepped, step_s):
     assert rig.result(handle).error_code == Result.CANCELED
     # A jump by one second would be 30 ticks.
     assert np.abs(np.diff([goal.position for goal in goals], axis=0)).max() < 8
-    arm, tendons = shares(rig.positions())
+    arm, tendons = rig.commanded_shares()
     assert 0.3 < arm < 0.95 and tendons == pytest.approx(arm, abs=0.02)
     rig.succeed(command=Goal.RETRACT)

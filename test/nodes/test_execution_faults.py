@@ -76,7 +76,7 @@ def test_resume_brings_halves_that_a_fault_parted_back_in_step(rig):
     rig.fail("sim_servos", "none")
     rig.recover()
     rig.succeed(command=Goal.RESUME)
-    assert shares(rig.positions()) == pytest.approx([1, 1], abs=0.01)
+    rig.assert_arrives()
     rig.succeed(insertion(1.0).reversed())
 
 
@@ -108,7 +108,7 @@ def test_the_driver_is_killed(rig):
 def test_ctrl_c_on_the_executor_slows_to_rest_on_the_path(rig):
     handle = rig.under_way(insertion(3.0), 0.1)
     assert rig.interrupt("executor", handle).error_code == Result.CANCELED
-    arm, tendons = shares(rig.positions())
+    arm, tendons = rig.commanded_shares()
     assert 0.02 < arm < 0.9 and tendons == pytest.approx(arm, abs=0.01)
     rig.restart("executor")
     rig.retract()

@@ -10,7 +10,7 @@ from sensor_msgs.msg import JointState
 from ftl_planner_ros.nodes.client import Client, RequestError
 from ftl_planner_ros.ros.messages import trajectory_to_message
 
-from helpers.motions import HOME, MACHINE, REACH, insertion, line, shares
+from helpers.motions import HOME, MACHINE, REACH, insertion, line
 from helpers.rig import ARM, Goal, Result
 
 ASIDE = np.eye(16)[0] * 0.1
@@ -61,7 +61,7 @@ def test_malformed_goals_are_refused_with_a_reason_and_nothing_moves(rig):
 def test_names_in_any_order_feedback_and_retracting_by_a_reversed_trajectory(rig):
     trajectory = insertion(1.2).select(MACHINE.joint_names[::-1])
     result = rig.succeed(trajectory, machine_fingerprint=MACHINE.robot.config.machine_fingerprint())
-    assert shares(rig.positions()) == pytest.approx([1, 1], abs=0.01)
+    rig.assert_arrives()
     assert result.insertion_depth == pytest.approx(0.0515, abs=0.001)
     progress, depths = np.array([(f.progress, f.insertion_depth) for f in rig.feedback]).T
     assert progress[0] < 0.1 and progress[-1] > 0.8 and min(np.diff(progress)) >= 0
@@ -96,7 +96,7 @@ def test_cancel_slows_both_halves_along_the_path_and_resume_finishes(rig):
     handle.cancel_goal_async()
     assert rig.result(handle).error_code == Result.CANCELED
     assert handle.answer.result().status == GoalStatus.STATUS_CANCELED
-    arm, tendons = shares(rig.positions())
+    arm, tendons = rig.commanded_shares()
     assert 0.1 < arm < 0.95 and tendons == pytest.approx(arm, abs=0.01)
     # An abrupt stop from 0.07 rad/s or more, within a cycle, would show as 7 rad/s².
     setpoints = setpoints[:: 1 if "sim_arm" in rig.specs else 20]
@@ -107,7 +107,7 @@ def test_cancel_slows_both_halves_along_the_path_and_resume_finishes(rig):
     rig.graph.node.destroy_subscription(list(rig.graph.node.subscriptions)[-1])
 
     rig.succeed(command=Goal.RESUME)
-    assert shares(rig.positions()) == pytest.approx([1, 1], abs=0.01)
+    rig.assert_arrives()
     rig.succeed(insertion(1.0).reversed())
 
 

@@ -12,14 +12,14 @@ from ftl_planner_ros.nodes.client import Client
 from ftl_planner_ros.ros.calls import call
 
 from helpers.commands import ftl
-from helpers.motions import HOME, REACH, insertion, line, shares
+from helpers.motions import HOME, insertion, line
 from helpers.rig import ARM, TENDONS, Result, assert_holds
 
 
 def assert_both_hold_in_step(rig, within):
     for half in (ARM, TENDONS):
         assert_holds(rig, half)
-    arm, tendons = shares(rig.positions())
+    arm, tendons = rig.commanded_shares()
     assert arm > 0.001 and tendons == pytest.approx(arm, abs=within)
 
 
@@ -50,7 +50,7 @@ def test_the_driver_stops_both_halves_when_the_executor_falls_silent(rig, number
 @pytest.mark.parametrize("stopper", ["client", "successor"])
 def test_a_motion_that_nobody_watches_is_stopped_by(rig, stopper):
     rig.set("executor", heartbeat_timeout_s=0.0)
-    rig.under_way(line(HOME, REACH, 30.0), 0.05)
+    rig.under_way(insertion(30.0), 0.1)
     rig.kill("executor")
     before = rig.measure(ARM)[1]
     rig.graph.wait_until(lambda: rig.measure(ARM)[1] > before + 2e-4, 30)
