@@ -110,10 +110,10 @@ def real_controller(runs: int) -> Iterator[Figure]:
 
 
 def random_faults(seeds: range) -> Iterator[Figure]:
-    worst_m, outside, stuck = 0.0, 0, 0
+    worst_m, outside, repeated, stuck = 0.0, 0, 0, 0
     tolerance_m = float(EXECUTOR["tip_tolerance_m"].default)  # type: ignore[arg-type]
     for run in fault_runs(seeds):
-        worst_m = max(worst_m, run.tip_error_m)
+        worst_m, repeated = max(worst_m, run.tip_error_m), repeated + bool(run.repeats)
         outside, stuck = outside + (run.tip_error_m > tolerance_m), stuck + bool(run.failure)
         if run.tip_error_m > tolerance_m or run.failure:
             name = f"seed {run.seed} ({', '.join(run.mishaps)}). {run.failure} Tip"
@@ -123,6 +123,7 @@ def random_faults(seeds: range) -> Iterator[Figure]:
     )
     yield Figure("runs with the tip beyond its tolerance", outside, "", 0)
     yield Figure("runs that the recovery did not bring out", stuck, "", 0)
+    yield Figure("runs in which it had to be repeated", repeated, "")
 
 
 def _plan_until(done: threading.Event, namespace: str, path: Array) -> int:

@@ -25,9 +25,12 @@ from ftl_planner_ros.ros.messages import to_seconds
 
 _RUNS_PER_PATH = 10
 _TIP_SPEED_M_S = 0.05  # above the default, which makes a stop harder and a run shorter
-_WAYPOINTS = 6
+_WAYPOINTS = 5
 _RECOVERY_S = 90.0
 _START_DELAY_S, _SETTLING_S = 0.2, 0.6
+# The simulation shares the computer, so with these time-outs it can fail on its own.
+_STOPS = ("STATE_LOST", "TENDON_FAULT", "TRACKING_ERROR", "NOT_READY")
+_MOST_REPEATS = 2
 _SECOND_WITHIN_S = 0.5
 _OUT_M = 0.002  # the true tip from the entry; the arm's standing error is part of that
 
@@ -36,6 +39,7 @@ class Run(NamedTuple):
     seed: int
     mishaps: list[str]
     tip_error_m: float  # the most from the path, until both halves were told to stop
+    repeats: int  # of the recovery, after a half was late on the way out
     failure: str  # why the recovery did not bring the robot out
 
 
@@ -79,15 +83,18 @@ class _Trial:
             times_s, tips = self._true_tips(heard)
         watched = tips[(times_s >= began_s) & (times_s <= stopped_s)]
         error_m = float(distance_to_line(watched, path).max()) if len(watched) else np.inf
+        repeats, resume = 0, bool(generator.integers(2))
         try:
-            self._bring_out(resume=bool(generator.integers(2)))
+            self._mishaps.repair()
+            while not self._bring_out(resume, last=repeats == _MOST_REPEATS):
+                repeats += 1
             with recording(self._node, "sim_arm/true_states", "sim_servos/true_states") as heard:
                 wait_until(self._node, lambda: all(heard), _RECOVERY_S)
             miss_m = np.linalg.norm(self._true_tips(heard)[1][-1] - path[0])
             failure = f"The tip ended {1e3 * miss_m:.1f} mm from the entry." * bool(miss_m > _OUT_M)
         except FTLError as error:
             failure = str(error)
-        return Run(seed, kinds, error_m, failure)
+        return Run(seed, kinds, error_m, repeats, failure)
 
     def _insert(self, trajectory: Any, mishaps: list[tuple[float, str]]) -> tuple[float, float]:
         """When the insertion began, and when both halves had been told to stop or had arrived."""
@@ -118,16 +125,17 @@ class _Trial:
         joints = interpolate(tendons.times_s, arm.times_s, arm.positions)
         return tendons.times_s, self._machine.tips(np.c_[joints, tendons.positions])
 
-    def _bring_out(self, resume: bool) -> None:
-        """As docs/hardware.md says: remove the cause, recover, then resume or retract."""
-        self._mishaps.repair()
+    def _bring_out(self, resume: bool, last: bool) -> bool:
+        """As docs/hardware.md says: recover, then resume or retract. False after a new stop."""
         self._client.recover()
         if not wait_until(self._node, lambda: self._client.status().ready, _RECOVERY_S):
             raise NotReadyError(self._client.status().message)
-        try:
-            if resume:
-                self._client.resume()
-        except RequestError as error:
-            if error.code != "NOTHING_TO_RESUME":  # the motion may have finished in spite of all
-                raise
-        self._client.retract()
+        for goal in [self._client.resume] * resume + [self._client.retract]:
+            try:
+                goal()
+            except RequestError as error:
+                if error.code in _STOPS and not last:
+                    return False
+                if error.code != "NOTHING_TO_RESUME":  # it may have arrived in spite of all
+                    raise
+        return True

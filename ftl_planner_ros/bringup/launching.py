@@ -93,6 +93,7 @@ def node_action(context: LaunchContext, node: Spec, parameter_file: str = "") ->
     return Node(
         package=node.package,
         executable=node.name,
+        exec_name=node.name,  # or its output would be labelled with the prefix
         namespace=checked_namespace(context.launch_configurations["namespace"]),
         arguments=list(node.arguments),
         parameters=list(filter(None, [*node.files, _typed(node)])),

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from action_msgs.msg import GoalStatus
+from controller_manager_msgs.msg import ControllerState
 from controller_manager_msgs.srv import (
     ListControllers,
     ListHardwareComponents,
@@ -25,6 +26,10 @@ def reactivate(node: Node) -> Iterator[str]:
     for component in components.component:
         if component.state.id == State.PRIMARY_STATE_ACTIVE:
             continue
+        # One that stayed active would pull the arm back to its old setpoint.
+        if driving := [c.name for c in _controllers(node) if c.claimed_interfaces]:
+            _switch(node, deactivate_controllers=driving)
+            yield f"Deactivated {', '.join(driving)}."
         if component.plugin_name.startswith("franka_hardware"):
             _clear_franka_error(node)
             yield "Cleared the arm's error."
@@ -34,7 +39,7 @@ def reactivate(node: Node) -> Iterator[str]:
         if not call(node, SetHardwareComponentState, service, request).ok:
             raise NotReadyError(f"{component.name} did not activate; controller_manager says why.")
         yield f"Activated {component.name}."
-    controllers = call(node, ListControllers, "controller_manager/list_controllers").controller
+    controllers = _controllers(node)
     # Any other controller might move the arm by itself, and one that is active is someone's.
     free = not any(controller.claimed_interfaces for controller in controllers)
     names = [
@@ -46,12 +51,20 @@ def reactivate(node: Node) -> Iterator[str]:
         )
     ]
     if names:
-        switch = SwitchController.Request(activate_controllers=names)
-        switch.strictness, switch.timeout.sec = switch.STRICT, 5
-        answer = call(node, SwitchController, "controller_manager/switch_controller", switch)
-        if not answer.ok:
-            raise NotReadyError(f"{', '.join(names)} did not activate. {answer.message}")
+        _switch(node, activate_controllers=names)
         yield f"Activated {', '.join(names)}."
+
+
+def _controllers(node: Node) -> list[ControllerState]:
+    return list(call(node, ListControllers, "controller_manager/list_controllers").controller)
+
+
+def _switch(node: Node, **names: list[str]) -> None:
+    request = SwitchController.Request(**names)
+    request.strictness, request.timeout.sec = request.STRICT, 5
+    answer = call(node, SwitchController, "controller_manager/switch_controller", request)
+    if not answer.ok:
+        raise NotReadyError(f"The controllers did not switch. {answer.message}")
 
 
 def _clear_franka_error(node: Node) -> None:
