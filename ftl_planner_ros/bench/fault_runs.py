@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,7 +82,7 @@ class _Trial:
         with recording(self._node, "sim_arm/true_states", "sim_servos/true_states") as heard:
             began_s, stopped_s = self._insert(trajectory, list(zip(delays_s, kinds, strict=True)))
             times_s, tips = self._true_tips(heard)
-        watched = tips[(times_s >= began_s) & (times_s <= stopped_s)]
+        watched = tips[(times_s >= began_s - _START_DELAY_S) & (times_s <= stopped_s)]
         error_m = float(distance_to_line(watched, path).max()) if len(watched) else np.inf
         repeats, resume = 0, bool(generator.integers(2))
         try:
@@ -104,13 +105,21 @@ class _Trial:
             if message.feedback.phase == "follow" and not began_s:
                 began_s.append(time.time() + _START_DELAY_S)
 
-        sent = self._mover.send_goal_async(
-            ExecuteFTL.Goal(trajectory=trajectory, approach=True), note
-        )
-        wait_until(node, sent.done, _RECOVERY_S)
-        self._mishaps.goal = sent.result()
-        ended = sent.result().get_result_async()
-        if wait_until(node, lambda: began_s or ended.done(), _RECOVERY_S) and not began_s:
+        def begun_or_ended(ended: Any) -> bool:
+            return bool(began_s or ended.done())
+
+        for _ in range(1 + _MOST_REPEATS):
+            sent = self._mover.send_goal_async(
+                ExecuteFTL.Goal(trajectory=trajectory, approach=True), note
+            )
+            wait_until(node, sent.done, _RECOVERY_S)
+            self._mishaps.goal = sent.result()
+            ended = sent.result().get_result_async()
+            wait_until(node, partial(begun_or_ended, ended), _RECOVERY_S)
+            if began_s:
+                break
+            self._client.recover()  # a half was late on the approach
+        else:
             raise RequestError(ended.result().result)
         for delay_s, kind in mishaps:
             spin_for(node, began_s[0] + delay_s - time.time())

@@ -18,6 +18,7 @@ _STILL_S = 0.06
 _STILL_SHARE = 0.1  # of the rest tolerance
 _HOLD_WAIT_S = 1.0
 BRAKING_S = 0.04
+_UNCHECKED = -1.0
 _BEATS = 8  # within the heartbeat's time-out
 
 
@@ -95,19 +96,23 @@ class Halves:
         for index, half in enumerate(self.each):
             half.send(self._order(index, trajectory, start_s)._replace(continues=continues))
 
-    def hold(self, setpoints: Array | None = None) -> Generator[None, None, list[Half]]:
+    def hold(self, setpoints: Array) -> Generator[None, None, list[Half]]:
         """Stops both at once, and returns those that have not confirmed it.
 
-        On a cancel, the arm's controller holds where the arm is, so a loaded arm sinks. Given the
-        `setpoints` of BRAKING_S / 2 from now, it is sent to those instead, if it answers in time.
+        On a cancel, the arm's controller holds where the arm is, so a loaded or pushed arm gives
+        way by as much again. It is sent to `setpoints` instead, if it answers in time.
         """
         arm, began_s = self.each[0], self.now()
         braking = False
         for half in self.each:
-            if setpoints is not None and half is arm and arm.status == GoalStatus.ACTIVE:
+            if half is arm and arm.status == GoalStatus.ACTIVE:
                 point = standstill(self.machine.joint_names, setpoints)
                 order = self._order(0, replace(point, times_s=np.array([BRAKING_S])), None)
-                arm.send(order._replace(settle_time_s=_HOLD_WAIT_S / 2))
+                # With no tolerance and no deadline, since an abort would act as a cancel does.
+                free = np.full(len(arm.joint_names), _UNCHECKED)
+                arm.send(
+                    order._replace(path_tolerance=free, rest_tolerance=free, settle_time_s=0.0)
+                )
                 braking = True
             else:
                 half.cancel()
@@ -118,6 +123,8 @@ class Halves:
                 arm.cancel()
                 braking = False
             going = self.having(GoalStatus.SENT, GoalStatus.ACTIVE)
+            if braking and arm.status == GoalStatus.ACTIVE and waited_s > BRAKING_S:
+                going.remove(arm)
             if not going or waited_s > _HOLD_WAIT_S:
                 return going
             self.beat()

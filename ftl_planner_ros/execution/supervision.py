@@ -1,5 +1,6 @@
 """One motion on both halves: starting it in step, watching it, and ending it."""
 
+from collections import deque
 from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
@@ -15,6 +16,7 @@ from ftl_planner_ros.trajectory.retiming import Motion, slowed, tail, thinned
 _DELAY_PER_POINT_S = 4e-4  # for making, sending and reading the two goals
 _START_ATTEMPTS = 3
 _ANSWER_WAIT_S = 1.0
+_STUCK_SHARE, _STUCK_TICKS = 0.2, 5
 _SLOW_DOWN_INTERVAL_S = 0.02  # reading a denser goal would hold the moving tendons up
 
 
@@ -29,6 +31,7 @@ class Supervision:
         self.time_s = 0.0  # on `motion`
         self._halves, self._machine, self._settings = halves, halves.machine, halves.settings
         self._canceled = canceled
+        self._recent: deque[tuple[Array, Array]] = deque(maxlen=_STUCK_TICKS)  # measured, commanded
         self._start_s = self._accepted_s = 0.0
 
     @property
@@ -36,15 +39,20 @@ class Supervision:
         return self.motion.source_at(self.time_s)
 
     def hold(self) -> Generator[None, None, list[Half]]:
-        """Stops both at once. An arm that is stuck, pushed or unseen is not held to its command."""
-        halves, machine, trajectory = self._halves, self._machine, self.motion.trajectory
-        arm, time_s, setpoints = halves.each[0].state(), halves.now() - self._start_s, None
-        if arm is not None and halves.now() - arm.time_s < self._settings.state_timeout_s:
-            commanded = trajectory.sample(arm.time_s - self._start_s)
-            measured = np.r_[arm.positions, machine.split(commanded)[1]]
-            if tip_distance_m(machine, commanded, measured) < self._settings.tip_tolerance_m / 2:
-                setpoints = trajectory.sample(time_s + BRAKING_S / 2)
-        return (yield from halves.hold(setpoints))
+        """Stops both at once. An arm joint that is stuck is not pressed on towards its command."""
+        time_s = self._halves.now() - self._start_s + BRAKING_S / 2
+        setpoints = self.motion.trajectory.sample(time_s)
+        if len(self._recent) == self._recent.maxlen:
+            (measured_then, commanded_then), (measured, commanded) = (
+                self._recent[0],
+                self._recent[-1],
+            )
+            still = abs(measured - measured_then) < _STUCK_SHARE * abs(commanded - commanded_then)
+            far = abs(measured - commanded) > _STUCK_SHARE * self._settings.rest_tolerance(
+                self._machine
+            )
+            setpoints = np.where(still & far, measured, setpoints)
+        return (yield from self._halves.hold(setpoints))
 
     def run(self) -> Iterator[None]:
         """After an exception the caller calls `hold`."""
@@ -146,6 +154,7 @@ class Supervision:
         # Each half is compared with the command at the time of its own measurement.
         commanded = self.motion.trajectory.sample(stamps_s - self._start_s)
         error = positions - np.diagonal(commanded)
+        self._recent.append((positions, positions - error))
         tolerance = self._settings.path_tolerance(self._machine)
         self.tip.note(now_s, tip_distance_m(self._machine, commanded[0], commanded[0] + error))
         return describe_excess(self._machine, error, tolerance, "its command") or (

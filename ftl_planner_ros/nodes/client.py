@@ -31,6 +31,7 @@ __all__ = ["Client", "RequestError"]
 
 OnFeedback = Callable[[ExecuteFTL.Feedback], object]
 _STATUS_DELAY_S = 0.05  # for a status that is on its way
+_GONE_S = 2.0  # a live executor seems gone for a moment when DDS forgets a killed one
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
@@ -224,12 +225,14 @@ class Client:
     def _see_through(self, acceptance: Any) -> Any:
         self._wait(acceptance.done, "The executor does not answer, and may yet start the goal.")
         handle = acceptance.result()
-        answer, canceled = handle.get_result_async(), False
+        answer, canceled, seen_s = handle.get_result_async(), False, time.monotonic()
         while not answer.done():
             if self._cancel.is_set() and not canceled:
                 handle.cancel_goal_async()
                 canceled = True
-            if not self._mover.server_is_ready():
+            if self._mover.server_is_ready():
+                seen_s = time.monotonic()
+            elif time.monotonic() > seen_s + _GONE_S:
                 raise NotReadyError(
                     "The executor has gone. Start it again, then resume or retract."
                 )

@@ -20,8 +20,8 @@ from ftl_planner_ros.errors import FTLError
 # Below the 5 s after which `ros2 launch` sends its next signal.
 _WIND_DOWN_S = 4.5
 _LINGER_S = 0.3
-# Below the kernel's interrupt threads (50) and the arm's control loop (98). Only for the two ends
-# of the servo bus: its bytes pass through an ordinary kernel thread, which more would crowd out.
+# Below the kernel's interrupt threads (50) and the arm's control loop (98). Only for the driver
+# and simulated hardware: more would crowd out the kernel thread that carries the bus's bytes.
 _REAL_TIME_PRIORITY = 20
 
 

@@ -139,4 +139,4 @@ class SimArm(Node):
 
 
 def main() -> None:
-    run(SimArm)
+    run(SimArm, real_time=True)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from helpers.motions import BENT, HOME, insertion, line, shares
+from helpers.motions import BENT, HOME, REACH, insertion, line, shares
 from helpers.rig import ARM, TENDONS, Goal, Result, assert_holds
 
 
@@ -25,10 +25,15 @@ def test_an_arm_fault(rig, fault, amount, code, words):
     assert result.error_code == code and words in result.message, result.message
     assert "Both halves hold" in result.message
     assert_holds(rig, TENDONS)
-    if fault not in ("reflex", "silent"):
+    if fault == "push":  # the stop does not let it give way further
+        moved = rig.setpoint(ARM) - HOME[:7]
+        assert moved[1] / REACH[1] == pytest.approx(moved[3] / REACH[3], abs=1e-3)
+    elif fault not in ("reflex", "silent"):
         assert_holds(rig, ARM)
+    if fault == "jam":  # nor press it on
+        assert rig.setpoint(ARM)[1] == pytest.approx(rig.measure(ARM)[1], abs=1e-6)
     rig.fail("sim_arm", "none")
-    rig.graph.spin_for(0.3)
+    rig.settled(ARM)
     assert shares(rig.positions())[ARM] < 0.9
     rig.retract()
     rig.succeed(line(HOME, 0, 0.1), approach=True)  # a push can leave the arm outside, off home
