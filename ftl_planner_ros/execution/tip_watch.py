@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 _WINDOW_S = 0.06
-_HORIZON_S = 0.045  # from a measurement until both halves have been told to stop
+_HORIZON_S = 0.07  # from a measurement until both halves have stopped
 _NEAR_SHARE = 0.6  # of the tolerance; a smaller error is never extrapolated
 
 

@@ -67,6 +67,7 @@ PARAMETERS = {
 }
 
 _RETRY_S = 0.5
+_TRANSIT_S = 0.0015  # of the goals, through this process, the adapter and the wire
 _INACTIVE = "The tendon driver is not active. Configure and activate it."
 
 
@@ -229,8 +230,9 @@ class TendonDriver(LifecycleNode):
         # The last goal stays. A loaded tendon would give way if its position became the goal.
         self._server.take_cancel()
         following = self._server.following
-        # A goal stands for a whole cycle, so it is the one for the middle of that cycle.
-        self._drive.step(following.setpoint(time_s + self._period_s / 2) if following else None)
+        # A goal stands for a whole cycle from its arrival, so it is the one for the middle.
+        due_s = time_s + _TRANSIT_S + self._period_s / 2
+        self._drive.step(following.setpoint(due_s) if following else None)
 
     def _service(self, name: str, action: Callable[[], Future | None]) -> Callable[..., Any]:
         async def serve(_request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
