@@ -92,7 +92,7 @@ def real_controller(runs: int) -> Iterator[Figure]:
                     client.cancel()
 
             try:
-                trajectory = client.plan(path[:4], max_tip_speed=0.03).trajectory
+                trajectory = client.plan(path, max_tip_speed=0.03).trajectory
                 try:
                     client.execute(trajectory, approach=True, on_feedback=cancel)
                 except RequestError as error:

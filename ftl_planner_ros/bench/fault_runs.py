@@ -26,11 +26,11 @@ from ftl_planner_ros.ros.messages import to_seconds
 
 _RUNS_PER_PATH = 10
 _TIP_SPEED_M_S = 0.05  # above the default, which makes a stop harder and a run shorter
-_WAYPOINTS = 5
+_WAYPOINTS = 4
 _RECOVERY_S = 90.0
 _START_DELAY_S, _SETTLING_S = 0.2, 0.6
 # The simulation shares the computer, so with these time-outs it can fail on its own.
-_STOPS = ("STATE_LOST", "TENDON_FAULT", "TRACKING_ERROR", "NOT_READY")
+_STOPS = ("STATE_LOST", "ARM_FAULT", "TENDON_FAULT", "TRACKING_ERROR", "NOT_READY")
 _MOST_REPEATS = 2
 _SECOND_WITHIN_S = 0.5
 _OUT_M = 0.002  # the true tip from the entry; the arm's standing error is part of that
@@ -126,7 +126,7 @@ class _Trial:
             self._mishaps.kinds[kind]()
         over_s = began_s[0] + to_seconds(trajectory.points[-1].time_from_start) + _SETTLING_S
         wait_until(node, lambda: ended.done() or self._mishaps.dead, over_s - time.time())
-        spin_for(node, _SETTLING_S)
+        spin_for(node, _SETTLING_S / 2)
         return began_s[0], self._ends.last_stop_s(began_s[0])
 
     def _true_tips(self, heard: list[list[Any]]) -> tuple[Array, Array]:
@@ -136,6 +136,7 @@ class _Trial:
 
     def _bring_out(self, resume: bool, last: bool) -> bool:
         """As docs/hardware.md says: recover, then resume or retract. False after a new stop."""
+        wait_until(self._node, lambda: not self._client.status().busy, _RECOVERY_S)
         self._client.recover()
         if not wait_until(self._node, lambda: self._client.status().ready, _RECOVERY_S):
             raise NotReadyError(self._client.status().message)

@@ -18,6 +18,7 @@ _STILL_S = 0.06
 _STILL_SHARE = 0.1  # of the rest tolerance
 _HOLD_WAIT_S = 1.0
 BRAKING_S = 0.04
+_BRAKE_ANSWER_S = 0.2
 _UNCHECKED = -1.0
 _BEATS = 8  # within the heartbeat's time-out
 
@@ -118,7 +119,7 @@ class Halves:
                 half.cancel()
         while True:
             waited_s = self.now() - began_s
-            unanswered = arm.status == GoalStatus.SENT and waited_s > BRAKING_S
+            unanswered = arm.status == GoalStatus.SENT and waited_s > _BRAKE_ANSWER_S
             if braking and (unanswered or arm.status == GoalStatus.REJECTED):
                 arm.cancel()
                 braking = False

@@ -16,7 +16,8 @@ from ftl_planner_ros.trajectory.retiming import Motion, slowed, tail, thinned
 _DELAY_PER_POINT_S = 4e-4  # for making, sending and reading the two goals
 _START_ATTEMPTS = 3
 _ANSWER_WAIT_S = 1.0
-_STUCK_SHARE, _STUCK_TICKS = 0.2, 5
+# Stuck: in these ticks it made this share of its way, and it is this share of its tolerance behind.
+_STUCK_TICKS, _STILL_SHARE, _BEHIND_SHARE = 5, 0.03, 0.2
 _SLOW_DOWN_INTERVAL_S = 0.02  # reading a denser goal would hold the moving tendons up
 
 
@@ -47,8 +48,8 @@ class Supervision:
                 self._recent[0],
                 self._recent[-1],
             )
-            still = abs(measured - measured_then) < _STUCK_SHARE * abs(commanded - commanded_then)
-            far = abs(measured - commanded) > _STUCK_SHARE * self._settings.rest_tolerance(
+            still = abs(measured - measured_then) < _STILL_SHARE * abs(commanded - commanded_then)
+            far = abs(measured - commanded) > _BEHIND_SHARE * self._settings.rest_tolerance(
                 self._machine
             )
             setpoints = np.where(still & far, measured, setpoints)
