@@ -21,7 +21,18 @@ from helpers.planners import arc, bundled
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # These need nodes, hardware, a recording or minutes. Their own tests run them.
-ONLY_PARSED = {"up", "demo", "execute", "servos", "doctor", "calibrate", "mjcf", "bench"}
+ONLY_PARSED = {
+    "up",
+    "demo",
+    "execute",
+    "stop",
+    "recover",
+    "servos",
+    "doctor",
+    "calibrate",
+    "mjcf",
+    "bench",
+}
 TREE = """<VTKFile type="PolyData"><PolyData><Piece NumberOfPoints="3" NumberOfLines="2">
 <Points><DataArray type="Float32" NumberOfComponents="3" format="ascii">0 0 0 9 0 0 0 9 0
 </DataArray></Points>
