@@ -86,6 +86,11 @@ class GoalEnds:
                 QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL),
             )
 
+    def forget(self) -> None:
+        """Or a killed driver's goal would seem to run for ever."""
+        for spans in self._spans.values():
+            spans.clear()
+
     def stopped_s(self, time_s: float) -> list[float]:
         """For each half, when the goal that it ran at `time_s` ended. Infinite if it never did."""
         running = (

@@ -74,6 +74,7 @@ class _Trial:
         self._mover = ActionClient(self._node, ExecuteFTL, "execute_ftl")
 
     def run(self, seed: int, path: Array) -> Run:
+        self._ends.forget()
         generator = self._mishaps.generator = np.random.default_rng(seed)
         kinds = generator.choice(list(self._mishaps.kinds), generator.integers(1, 3)).tolist()
         trajectory = self._client.plan(path, max_tip_speed=_TIP_SPEED_M_S).trajectory
