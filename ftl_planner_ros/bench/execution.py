@@ -28,6 +28,7 @@ from ftl_planner_ros.robot.config import DEFAULT_ROBOT
 
 _SWEEP_ROUNDS = 5
 _FAULT_REPEATS = 3
+_RUNS_PER_PATH = 4  # the first has to approach it
 # Nodes keep each result for a minute, so their memory first levels off.
 _WARM_SHARE = 0.4
 
@@ -84,7 +85,8 @@ def real_controller(runs: int) -> Iterator[Figure]:
     with simulation(
         DEFAULT_ROBOT, namespace=namespace, quiet=True, patient=False, real_controller=True
     ) as (_, client, _):
-        for path in paths[:runs]:
+        for run in range(runs):
+            path = paths[run // _RUNS_PER_PATH]
             stop_at = generator.uniform(0.02, 0.8)
 
             def cancel(feedback: Any, stop_at: float = stop_at) -> None:
@@ -92,7 +94,7 @@ def real_controller(runs: int) -> Iterator[Figure]:
                     client.cancel()
 
             try:
-                trajectory = client.plan(path, max_tip_speed=0.03).trajectory
+                trajectory = client.plan(path, max_tip_speed=0.04).trajectory
                 try:
                     client.execute(trajectory, approach=True, on_feedback=cancel)
                 except RequestError as error:

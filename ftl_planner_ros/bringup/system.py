@@ -73,7 +73,7 @@ def with_stand_ins(
 ) -> list[Spec]:
     """`nodes`, with something simulated in the place of the arm, the servos or both.
 
-    `folder` takes the serial port and the records, so that a rehearsal neither reads nor
+    `folder` takes the serial port and the records, so that a simulation neither reads nor
     overwrites those of a real robot. Simulated hardware stalls whenever the computer is busy, so
     with none that is real, `patient` forgives longer silences. It forgives no error of position.
     """
@@ -86,7 +86,7 @@ def with_stand_ins(
         added += mock_arm(Arm(config.arm), folder)
     elif arm == "simulated":
         added.append(NodeSpec("sim.sim_arm", {"robot": robot}))
-    if servos or arm != "real":
+    if servos and arm != "real":  # while either half is real, so is the way in
         changes["executor"]["state_dir"] = str(folder)
     if servos:
         count = len(Tendons(config).names)

@@ -17,6 +17,7 @@ from ftl_planner_ros.execution.rewinding import rewinding
 from ftl_planner_ros.execution.settings import describe_excess, describe_tip_excess, tip_distance_m
 from ftl_planner_ros.execution.supervision import Supervision
 from ftl_planner_ros.pipeline.approach import plan_approach
+from ftl_planner_ros.pipeline.entry_zones import refuse_start_inside
 from ftl_planner_ros.trajectory.retiming import Motion
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
@@ -60,6 +61,8 @@ class Conductor:
             raise ExecutionError("NOT_AT_START", f"{gap} {advice}")
         if gap:
             self._require_outside()
+        elif not self._insertion.inserted and (left := self._insertion.last_entry()):
+            refuse_start_inside(self._machine, start, left, here=positions)
         self._obstacles.check(trajectory, self._insertion)
         line = self._plan_approach(trajectory) if gap else None
         motion = self._insertion.begin(trajectory, approaching=line is not None)
@@ -86,9 +89,9 @@ class Conductor:
             self._insertion.leave()
             return
         way_out = self._insertion.way_out()
-        yield from self._rewind(way_out.positions[0])
         # As a goal of its own, so that resuming a stopped retraction leads on out.
         motion = self._insertion.begin(way_out.stretched(1 / self._speed))
+        yield from self._rewind(way_out.positions[0])
         yield from self._follow("retract", motion)
 
     def progress(self) -> Progress | None:

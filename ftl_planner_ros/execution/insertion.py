@@ -1,5 +1,6 @@
 """Whether the robot is inserted, and the motion that each kind of goal means from where it is."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import FileError
 from ftl_planner_ros.execution.errors import ExecutionError
-from ftl_planner_ros.execution.record import Record
+from ftl_planner_ros.execution.record import ENTRY_FILE_NAME, Record, load_entry, save_entry
 from ftl_planner_ros.execution.rewinding import wound_back
 from ftl_planner_ros.execution.route import Route
 from ftl_planner_ros.execution.settings import (
@@ -41,12 +42,13 @@ class Insertion:
         self.route: Route | None = None
         self.depth_m = 0.0
         self._left: Entry | None = None
-        self._file = file
+        self._file, self._entry_file = file, file.with_name(ENTRY_FILE_NAME)
+        with suppress(FileError, KeyError):  # without it, the tip's own place stands in
+            self._left = load_entry(self._entry_file)
         self._stray = ""  # how far the robot was from the route when it was last looked for
         if file.exists():
             try:
-                self._keep(record := Record.load(file, machine.joint_names))
-                self._left = Entry(*np.array(record.left)) if record.left else None
+                self._keep(Record.load(file, machine.joint_names))
             except (FileError, KeyError):
                 self._keep(self._unknown())
 
@@ -89,9 +91,8 @@ class Insertion:
 
     def begin(self, trajectory: Trajectory, approaching: bool = False) -> Motion:
         """Makes `trajectory` the goal: the route is now the way in up to here, then this."""
-        self._left = self.last_entry()
-        left = np.array(self._left).tolist() if self._left and approaching else None
-        record = Record(trajectory, approaching=approaching, left=left)
+        self._remember_entry()
+        record = Record(trajectory, approaching=approaching)
         if self.record is not None and self.inserted:
             record = replace(record, way_in_lost=self.record.way_in_lost or bool(self._stray))
             if not record.way_in_lost:
@@ -144,16 +145,11 @@ class Insertion:
 
     def leave(self) -> None:
         """The robot is outside, at the route's start."""
-        left = self.last_entry()
-        self.reset()
-        self._left = left
+        self._remember_entry()
+        self._forget(self._file)
 
     def reset(self) -> None:
-        try:
-            self._file.unlink(missing_ok=True)
-        except OSError as error:
-            raise FileError(f"Cannot remove {self._file}: {error.strerror}.") from error
-        self.record, self.route, self.depth_m, self._stray = None, None, 0.0, ""
+        self._forget(self._entry_file, self._file)
         self._left = None
 
     def last_entry(self) -> Entry | None:
@@ -163,6 +159,19 @@ class Insertion:
             return self._left
         went_in = route.depths[1].max() > OUTSIDE_DEPTH_M
         return entry_of(self.machine, record.route) if went_in else self._left
+
+    def _remember_entry(self) -> None:
+        if (entry := self.last_entry()) is not None and entry is not self._left:
+            save_entry(entry, self._entry_file)
+            self._left = entry
+
+    def _forget(self, *files: Path) -> None:
+        for file in files:
+            try:
+                file.unlink(missing_ok=True)
+            except OSError as error:
+                raise FileError(f"Cannot remove {file}: {error.strerror}.") from error
+        self.record, self.route, self.depth_m, self._stray = None, None, 0.0, ""
 
     def _describe_stray(self, positions: Array, on_route: Array) -> str:
         machine, settings, way = self.machine, self.settings, "the recorded way"

@@ -4,10 +4,12 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 
 from ftl_planner_ros.errors import FileError
+from ftl_planner_ros.pipeline.entry import Entry
 from ftl_planner_ros.storage.archive import read_archive, write_archive
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
-FILE_NAME = "insertion.npz"
+FILE_NAME, ENTRY_FILE_NAME = "insertion.npz", "last_entry.npz"
+_ENTRY_KIND, _ENTRY_VERSION = "entry record", 1
 _KIND, _VERSION = "insertion record", 1
 _ARRAYS = ("times_s", "positions", "velocities", "accelerations")
 
@@ -23,7 +25,6 @@ class Record:
     approaching: bool = False  # it has yet to reach the route's start
     finished: bool = False
     way_in_lost: bool = False  # the route does not begin at the entry
-    left: list[list[float]] | None = None  # the point and direction of the entry that it is leaving
 
     def save(self, path: Path) -> None:
         header = {name: getattr(self, name) for name in _FACTS}
@@ -36,9 +37,18 @@ class Record:
         header, arrays = read_archive(path, _KIND, _VERSION)
         if header.get("joint_names") != list(joint_names):
             raise FileError(f"{path} is the record of a robot with other joints.")
-        header.setdefault("left", None)
         route = Trajectory(joint_names, *(arrays[name] for name in _ARRAYS))
         return cls(route, **{name: header[name] for name in _FACTS})
 
 
 _FACTS = [field.name for field in fields(Record) if field.name != "route"]
+
+
+def save_entry(entry: Entry, path: Path) -> None:
+    """The entry that the robot last came out of, which outlasts the insertion."""
+    write_archive(path, _ENTRY_KIND, _ENTRY_VERSION, {}, entry._asdict())
+
+
+def load_entry(path: Path) -> Entry:
+    arrays = read_archive(path, _ENTRY_KIND, _ENTRY_VERSION)[1]
+    return Entry(*(arrays[name] for name in Entry._fields))

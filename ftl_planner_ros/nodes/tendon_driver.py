@@ -88,6 +88,7 @@ class TendonDriver(LifecycleNode):
         self._period_s = 1 / found["rate_hz"]
         self._inactive = _INACTIVE  # the reason, or empty while active
         self._winding: tuple[Iterator[None], Future] | None = None
+        self._cut_short = False  # the goal replaced another, as a slow-down does
         self._deputy = Deputy(self, self._period_s)
         self.create_subscription(ExecutorStatus, "executor/status", self._on_status, LATCHED)
         self._states = self.create_publisher(JointState, "~/joint_states", 1)
@@ -196,6 +197,7 @@ class TendonDriver(LifecycleNode):
         )
         time_s, active = steady_s(), self._server.following
         goal_m = active.setpoint(time_s) if active else self._drive.goal_m
+        self._cut_short = active is not None
         check_goal(following, time_s, goal_m, self._drive.settings)
 
     def _cycle(self) -> None:
@@ -217,7 +219,7 @@ class TendonDriver(LifecycleNode):
         self._server.show(time_s, drive.goal_m, pulls_m)
         if self._server.following and not drive.fault:
             aborted = self._server.update(time_s, pulls_m, speeds)
-            if not aborted and not self._server.following:
+            if not (aborted or self._server.following or self._cut_short):
                 drive.note_arrival()
 
     def _move(self, time_s: float) -> None:

@@ -47,14 +47,8 @@ def zone_choices(
     mouth_m = 2 * body_radius_m
     # The robot must end at the goal, so no zone can reach that far.
     coming_m, left_m = (_room_m(machine, entry, body) for entry in (coming, left))
-    if sure and left_m < _ROOM_SHARE * body_radius_m:
-        depth_m = left.locate(body)[0].max()
-        raise CollisionError(
-            f"The trajectory starts {1e3 * depth_m:.1f} mm inside the entry that the robot has "
-            "left. Plan from that entry or, if nothing is there, call executor/reset.",
-            value=float(depth_m),
-            limit=MOST_DEPTH_M,
-        )
+    if sure:
+        refuse_start_inside(machine, goal, left)
     tried = []
     for radii_m in (
         (coming_m, left_m),
@@ -66,6 +60,25 @@ def zone_choices(
         if radii_m not in tried:
             tried.append(radii_m)
             yield [Zone(*pair) for pair in zip((coming, left), radii_m, strict=True)]
+
+
+def refuse_start_inside(
+    machine: Machine, start: Array, left: Entry, here: Array | None = None
+) -> None:
+    """Unless the tip is that deep `here` already, as an arm's standing error can make it."""
+    body = machine.backbones(start[None])[0]
+    depth_m = float(left.locate(body)[0].max())
+    allowed_m = _SAMPLED_DEPTH_M
+    if here is not None:
+        allowed_m = MOST_DEPTH_M + max(0.0, float(left.locate(machine.tips(here[None]))[0][0]))
+    in_the_mouth = _room_m(machine, left, body) < _ROOM_SHARE * machine.robot.config.body_radius_m
+    if in_the_mouth and depth_m > allowed_m:
+        raise CollisionError(
+            f"The trajectory starts {1e3 * depth_m:.1f} mm inside the entry that the robot has "
+            "left. Plan from that entry or, if nothing is there, call executor/reset.",
+            value=depth_m,
+            limit=MOST_DEPTH_M,
+        )
 
 
 def _room_m(machine: Machine, entry: Entry, body: Array) -> float:

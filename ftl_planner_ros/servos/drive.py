@@ -119,7 +119,7 @@ class TendonDrive:
         self._open()
         with self._servos() as servos:
             self._survey(servos)
-            self._held[:] = False
+            self._held[:], self._strains[:] = False, 0
             self._judge(before := servos.read())
             servos.prepare()
             self._note_unwound(before.answered & (before.torque == 0) & self.zeroed, self.goal_m)

@@ -89,10 +89,11 @@ def test_a_rehearsal_keeps_off_the_records_and_the_tolerances_of_the_real_robot(
 
     real = parameters(arm="real", servos=False)
     assert real["executor"] == {"robot": "fr3_pcc"} and real["tendon_driver"]["port"] == "/dev/x"
-    mixed = parameters(arm="real", servos=True)
-    assert mixed["executor"] == {"robot": "fr3_pcc", "state_dir": str(tmp_path)}
+    for arm, servos in (("real", True), ("mock", False)):  # the real half may be inserted
+        assert parameters(arm=arm, servos=servos)["executor"] == real["executor"]
     mock = parameters(arm="mock", servos=True)
     assert mock["tendon_driver"]["port"] == mock["sim_servos"]["port"] != "/dev/x"
+    assert mock["executor"]["state_dir"] == mock["tendon_driver"]["state_dir"] == str(tmp_path)
     assert not any("tolerance" in name for name in mock["executor"])
 
 

@@ -106,6 +106,14 @@ def test_unwound_tendons_are_wound_back_slowly_before_the_arm_moves(robot, goal)
     assert visited[-1] == pytest.approx(HOME + BENT * (goal is Conductor.resume), abs=1e-6)
 
 
+def test_a_retraction_that_is_stopped_while_it_rewinds_is_resumed_outwards(robot):
+    robot.run(line(HOME, BENT, 3.0), cancel_at_s=102.2)
+    robot.tendons.active, robot.tendons.positions = None, np.minimum(robot.tendons.positions, 0)
+    assert robot.do(Conductor.retract, robot.now_s + 1.0).code == "CANCELED"
+    assert robot.tendons.positions[8] < 0.003 and robot.do(Conductor.resume) is None
+    assert not robot.insertion.inserted
+
+
 def test_a_tendon_that_pulls_too_far_is_not_taken_for_a_slack_one(robot):
     robot.run()
     robot.tendons.active = None
@@ -116,8 +124,10 @@ def test_a_tendon_that_pulls_too_far_is_not_taken_for_a_slack_one(robot):
 
 def test_the_entry_that_was_left_is_kept_through_a_stopped_approach_and_a_restart(robot, tmp_path):
     assert robot.run() is None and robot.do(Conductor.retract) is None
-    inside = line(HOME + REACH / 2, REACH / 2, 2.0)
-    assert "inside the entry that the robot has left" in str(robot.run(inside, approach=True))
+    robot.insertion = Insertion(MACHINE, SETTINGS, tmp_path / "insertion.npz")
+    for share in (0.07, 0.5):  # the first is so near that it needs no approach
+        inside = line(HOME + share * REACH, REACH / 2, 2.0)
+        assert "inside the entry that the robot has left" in str(robot.run(inside, approach=True))
     beside = line(HOME + np.eye(16)[0] / 5, REACH, 2.0)
     assert robot.run(beside, True, robot.now_s + 0.8).code == "CANCELED"
     robot.insertion = Insertion(MACHINE, SETTINGS, tmp_path / "insertion.npz")

@@ -50,7 +50,7 @@ def test_depth_is_the_tips_travel_and_survives_a_restart(restart):
 
 def test_a_reversed_trajectory_counts_as_a_retraction(restart, tmp_path):
     assert not run(run(restart(), insertion()), insertion().reversed()).inserted
-    assert not list(tmp_path.iterdir())
+    assert [file.name for file in tmp_path.iterdir()] == ["last_entry.npz"]
 
 
 def test_backing_out_with_no_record_is_no_insertion(restart):
@@ -108,6 +108,11 @@ def test_a_damaged_record_counts_as_inserted(restart, tmp_path):
 def test_a_record_of_version_1_is_read(restart, tmp_path):
     shutil.copy(FIXTURES / "insertion_v1.npz", tmp_path / "insertion.npz")
     assert_leads_straight_out(restart().way_out(), 1)
+
+
+def test_an_entry_record_of_version_1_is_read(restart, tmp_path):
+    shutil.copy(FIXTURES / "last_entry_v1.npz", tmp_path / "last_entry.npz")
+    assert np.array(restart().last_entry()).tolist() == [[0.6, 0, 0.45], [1, 0, 0]]
 
 
 def test_a_tip_far_to_the_side_is_off_the_way_though_every_joint_is_near_it(restart):

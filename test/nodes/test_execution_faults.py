@@ -136,6 +136,21 @@ def test_recover_and_rewinding_bring_back_a_tendon_that_unwound(rig, goal):
     assert rig.positions() == pytest.approx(HOME, abs=1e-3)
 
 
+def test_the_load_limit_of_a_rewinding_outlasts_a_stop(rig):
+    rig.succeed(line(HOME, BENT, 2.0))
+    rig.driver("release")
+    rig.graph.wait_until(lambda: rig.measure(TENDONS)[8] < 0.0026)
+    rig.driver("hold")
+    handle = rig.under_way(command=Goal.RETRACT, progress=0.02)
+    handle.cancel_goal_async()
+    assert "Slowed to rest" in rig.result(handle).message
+    rig.fail("sim_servos", "jam", 8)
+    assert "above rewind_load" in rig.do(command=Goal.RESUME).message
+    rig.fail("sim_servos", "none")
+    rig.recover()
+    rig.retract()
+
+
 def test_a_dead_servo_is_named_in_the_diagnostics_beside_the_live_ones(rig):
     rig.fail("sim_servos", "silent", 3)
     messages = ["holding"] * 3 + ["no reply"] + ["holding"] * 5

@@ -3,6 +3,7 @@
 import re
 
 from rclpy.node import Node
+from rclpy.task import Future
 from std_srvs.srv import Trigger
 
 from ftl_planner_ros.errors import NotReadyError
@@ -20,7 +21,7 @@ _DRIVER = "tendon_driver"
 
 def stop_robot(node: Node) -> str:
     """Says how it stopped, or raises a NotReadyError if a half has not confirmed it."""
-    statuses: list[ExecutorStatus] = []
+    began_s, statuses = steady_s(), list[ExecutorStatus]()
     node.create_subscription(ExecutorStatus, "executor/status", statuses.append, LATCHED)
     executor, halves = Canceller(node, "execute_ftl"), _Halves(node)
     hold = node.create_client(Trigger, f"{_DRIVER}/hold")
@@ -30,15 +31,21 @@ def stop_robot(node: Node) -> str:
     on_path = answered and wait_until(
         node, lambda: statuses and not statuses[-1].busy, _SLOW_DOWN_S
     )
+    holding: list[Future] = []
+
+    def halted() -> bool:
+        if not holding and hold.service_is_ready():  # this also ends take_up_slack
+            holding.append(hold.call_async(Trigger.Request()))
+        return halves.cancel() and bool(holding) and holding[0].done()
+
     # In any case, since they may be moving for another program.
-    confirmed = wait_until(node, halves.cancel, DISCOVERY_S)
-    if hold.service_is_ready():  # this also ends take_up_slack
-        wait_until(node, hold.call_async(Trigger.Request()).done, DISCOVERY_S)
-    if not confirmed:
+    if not wait_until(node, halted, DISCOVERY_S):
         raise NotReadyError(
-            f"{halves.silent()} did not confirm the stop in the namespace {node.get_namespace()}. "
-            "If the robot moves, press the stop button."
+            f"{halves.silent() or _DRIVER} did not confirm the stop in the namespace "
+            f"{node.get_namespace()}. If the robot moves, press the stop button."
         )
+    if not answered:  # one that is found late may be about to start a motion
+        wait_until(node, executor.poll, began_s + DISCOVERY_S - steady_s())
     how = "on the path" if on_path else "at once, since no executor slowed them down"
     return f"Both halves stopped {how}."
 
