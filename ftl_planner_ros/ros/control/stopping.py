@@ -13,7 +13,7 @@ from ftl_planner_ros.ros.clock import steady_s
 from ftl_planner_ros.ros.control.cancelling import Canceller
 from ftl_planner_ros.ros.messages import LATCHED
 
-_FIND_S = 1.0  # for finding the executor, once a half has been found
+_FIND_S = 1.5  # for finding the executor, once a half has been found
 _ANSWER_S = 0.6  # and for its answer
 _SLOW_DOWN_S = 4.0
 _DRIVER = "tendon_driver"
