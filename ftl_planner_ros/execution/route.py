@@ -14,7 +14,7 @@ _DEPTH_SAMPLES = 300
 # In units of the path tolerance: the search's step, and the distance within which places tie.
 _STEP, _SAME_PLACE = 0.02, 0.1
 _DEEPER_M = 0.002
-_MAX_SEARCH_SAMPLES = 50_000
+_SEARCH_SAMPLES = (50, 50_000)  # even the shortest route must show where it turns back
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ class Route:
 
     @cached_property
     def _search_times(self) -> Array:
-        return self._even_times(int(np.clip(self._arc[0][-1] / _STEP, 2, _MAX_SEARCH_SAMPLES)))
+        return self._even_times(int(np.clip(self._arc[0][-1] / _STEP, *_SEARCH_SAMPLES)))
 
     def _even_times(self, count: int) -> Array:
         """Evenly spread by the joints' travel, so that a pause takes none of them."""

@@ -53,6 +53,12 @@ def test_a_reversed_trajectory_counts_as_a_retraction(restart, tmp_path):
     assert [file.name for file in tmp_path.iterdir()] == ["last_entry.npz"]
 
 
+@pytest.mark.parametrize("share", [0.004, 0.005, 0.007, 0.01])
+def test_a_tiny_sideways_move_is_undone_by_its_retraction(restart, share):
+    state = run(restart(), line(HOME + share * ASIDE / 3, -share * ASIDE, 1.0))
+    assert state.inserted and not run(state, state.way_out()).inserted
+
+
 def test_backing_out_with_no_record_is_no_insertion(restart):
     assert not run(restart(), insertion().reversed()).inserted
 

@@ -11,7 +11,7 @@ from ftl_planner_ros.nodes.client import Client, RequestError
 from ftl_planner_ros.ros.messages import trajectory_to_message
 
 from helpers.motions import HOME, MACHINE, REACH, insertion, line
-from helpers.rig import ARM, Goal, Result
+from helpers.rig import ARM, TENDONS, Goal, Result
 
 ASIDE = np.eye(16)[0] * 0.1
 
@@ -158,5 +158,6 @@ def test_ten_stops_and_resumes_add_no_error_to_a_loaded_arm(rig, cause):
         assert max(feedback.tracking_error for feedback in rig.feedback) < 0.006
     rig.fail("sim_arm", "none")
     rig.set("executor", start_delay_s=0.2)
-    rig.succeed(line(here := rig.positions(), HOME - here, 1.0))
+    here = np.r_[rig.setpoint(ARM), rig.setpoint(TENDONS)]
+    rig.succeed(line(here, HOME - here, 1.0))
     rig.retract()
