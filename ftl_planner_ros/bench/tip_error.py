@@ -14,6 +14,7 @@ from ftl_planner_ros.errors import NotReadyError
 from ftl_planner_ros.nodes.client import Client, OnFeedback
 from ftl_planner_ros.paths.polyline import distance_to_line, interpolate
 from ftl_planner_ros.ros.calls import spin_for
+from ftl_planner_ros.ros.clock import now_s
 from ftl_planner_ros.ros.control.states import ARM_STATES, TENDON_STATES
 from ftl_planner_ros.ros.messages import to_seconds
 
@@ -54,18 +55,21 @@ def measured_insertion(
     client: Client, machine: Machine, trajectory: Any, path: Array, show: OnFeedback | None = None
 ) -> TipError:
     """Approaches and inserts, and compares the tip with `path` from the approach's end on."""
-    inserting_since: list[int] = []
+    inserting_since_s: list[float] = []
 
     def note(feedback: Any) -> None:
-        if feedback.phase == "follow" and not inserting_since:
-            inserting_since.append(len(heard[1]))
+        if feedback.phase == "follow" and not inserting_since_s:
+            inserting_since_s.append(now_s(client.node))
         if show is not None:
             show(feedback)
 
     with recording(client.node, ARM_STATES, TENDON_STATES) as heard:
         client.execute(trajectory, approach=True, on_feedback=note)
         spin_for(client.node, 0.1)  # for the states of the robot at rest
-    arm, tendons = Recording.of(heard[0]), Recording.of(heard[1][min(inserting_since, default=0) :])
+    # By their stamps, since states from the approach may still have been queued.
+    since_s = min(inserting_since_s, default=0.0)
+    inserting = [message for message in heard[1] if to_seconds(message.header.stamp) >= since_s]
+    arm, tendons = Recording.of(heard[0]), Recording.of(inserting)
     joints = interpolate(tendons.times_s, arm.times_s, arm.positions)
     tips = machine.tips(np.c_[joints, tendons.positions])
     end_m = float(np.linalg.norm(tips[-1] - path[-1]))
