@@ -2,13 +2,14 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ftl_planner_ros.errors import InvalidOptionError
+from ftl_planner_ros.errors import FTLError, InvalidOptionError
 
 Array = np.ndarray[Any, np.dtype[Any]]
+Failure = TypeVar("Failure", bound=FTLError)
 
 # Options for numba.njit. Without "nnan" and "ninf", so that NaN and infinity keep their meaning.
 COMPILED: dict[str, Any] = {
@@ -44,3 +45,20 @@ def cache_path(*parts: str) -> Path:
     """A place for files that can be made again. Honours XDG_CACHE_HOME."""
     root = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
     return Path(root, "ftl_planner_ros", *parts)
+
+
+class Site(NamedTuple):
+    """Where a request failed, in the arm's base frame, for a display to show."""
+
+    point_m: Array
+    backbone_m: Array | None = None  # at that moment, like the joints
+    arm_joints: Array | None = None
+    pair: tuple[str, ...] = ()
+
+    def of(self, error: Failure) -> Failure:
+        error._site = self
+        return error
+
+
+def site_of(error: FTLError) -> Site | None:
+    return error._site

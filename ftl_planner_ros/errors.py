@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class FTLError(Exception):
     """Base class. `waypoint` (from 0), `value` and `limit` are set where they apply."""
 
     code = "INTERNAL_ERROR"
+    _site: Any = None  # see common.Site
 
     def __init__(
         self,

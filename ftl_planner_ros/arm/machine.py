@@ -4,10 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ftl_planner_ros.arm import ik
 from ftl_planner_ros.arm.model import Arm
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import InvalidOptionError
-from ftl_planner_ros.robot.poses import transform
+from ftl_planner_ros.robot.poses import make_poses, transform
 from ftl_planner_ros.robot.robot import Robot
 from ftl_planner_ros.trajectory.limits import JointLimits
 
@@ -43,6 +44,24 @@ class Machine:
 
     def tips(self, positions: Array) -> Array:
         return transform(self.base_poses(positions), self._points(positions)[:, -1:])[:, 0]
+
+    def with_base(self, positions: Array, base: Array) -> Array | None:
+        """The nearest positions that have the base at this pose. None if the arm cannot."""
+        joints, pulls_m = self.split(positions[None])
+        target, joints = np.array(base[None]), joints.copy()
+        reached = ik.correct(self.arm.placements, self.arm.bounds, target, joints)
+        return np.r_[joints[0], pulls_m[0]] if reached else None
+
+    def carried(self, positions: Array, offsets_m: Array) -> Array | None:
+        """Positions with the whole robot shifted by each offset in turn. None if the arm cannot."""
+        start, places = self.base_poses(positions[None])[0], [positions]
+        for offset_m in offsets_m:
+            base = make_poses(start[:3, :3], start[:3, 3] + offset_m)
+            place = self.with_base(places[-1], base) if offset_m.any() else positions
+            if place is None or np.abs(place - places[-1]).max() > ik.MAX_STEP_RAD:
+                return None
+            places.append(place)
+        return np.array(places[1:])
 
     def _points(self, positions: Array) -> Array:
         pulls = np.ascontiguousarray(self.split(positions)[1], dtype=float)

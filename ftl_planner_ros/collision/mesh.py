@@ -15,16 +15,29 @@ _NUDGE_M = np.array([np.pi, np.e, 0]) * 1e-9  # takes a ray off the edges of a r
 
 
 class Mesh:
-    def __init__(self, path: Path, metres_per_unit: float) -> None:
-        self.shape = _load(path, metres_per_unit)
-        vertices = np.array(self.shape.vertices()).reshape(-1, 3)
-        triangles = map(self.shape.tri_indices, range(self.shape.num_tris))
-        faces = np.array([(triangle[0], triangle[1], triangle[2]) for triangle in triangles])
+    def __init__(self, shape: coal.BVHModelBase, source: object) -> None:
+        self.shape = shape
+        vertices, faces = _indexed(self.shape)
         if not len(faces) or not np.isfinite(vertices).all():
-            raise FileError(f"{path} has no triangles, or some are not finite. Export it again.")
+            raise FileError(f"{source} has no triangles, or some are not finite. Export it again.")
         self._corners = vertices[faces]
         self._low, self._high = self._corners.min(axis=1).T, self._corners.max(axis=1).T
         self.closed = _is_closed(vertices, faces)
+
+    @classmethod
+    def load(cls, path: Path, metres_per_unit: float) -> "Mesh":
+        return cls(_load(path, metres_per_unit), path)
+
+    @classmethod
+    def of(cls, vertices: Array, faces: Array, source: str) -> "Mesh":
+        if not len(faces) or faces.max() >= len(vertices) or not np.isfinite(vertices).all():
+            raise FileError(f"{source} has no triangles, or some are not whole. Add it again.")
+        shape = coal.BVHModelOBBRSS()
+        shape.beginModel(len(faces), len(vertices))
+        shape.addVertices(vertices)
+        shape.addTriangles(faces)
+        shape.endModel()
+        return cls(shape, source)
 
     def contains(self, point: Array) -> bool:
         """For a point in the mesh's frame: a ray along +z leaves more often than it enters."""
@@ -39,6 +52,18 @@ class Mesh:
         facing = (weights > 0).all(axis=1).astype(int) - (weights < 0).all(axis=1)
         above = facing * (weights * corners[..., 2]).sum(axis=1) > 0
         return bool(facing[above].sum())
+
+
+def corners_of(shape: coal.BVHModelBase) -> Array:
+    """(triangles, 3, 3)."""
+    vertices, faces = _indexed(shape)
+    return vertices[faces]
+
+
+def _indexed(shape: coal.BVHModelBase) -> tuple[Array, Array]:
+    triangles = map(shape.tri_indices, range(shape.num_tris))
+    faces = np.array([(triangle[0], triangle[1], triangle[2]) for triangle in triangles], int)
+    return np.array(shape.vertices()).reshape(-1, 3), faces.reshape(-1, 3)
 
 
 def _load(path: Path, metres_per_unit: float) -> coal.BVHModelBase:

@@ -103,7 +103,7 @@ def _build(name: str, config: ObstacleConfig, source: Path) -> Obstacle:
         shape = coal.Cylinder(config.cylinder.radius_m, config.cylinder.length_m)
     elif config.mesh:
         file = source.parent / Path(config.mesh.file).expanduser()
-        mesh = Mesh(file, METRES_PER_UNIT[config.mesh.units])
+        mesh = Mesh.load(file, METRES_PER_UNIT[config.mesh.units])
         shape = mesh.shape
     solid = Solid.around(f"obstacle '{name}'", shape, pose_from_config(config.pose))
     size_m = 2 * solid.size_m.max()

@@ -37,6 +37,10 @@ class Solid:
         offset = np.abs(self.pose[:3, 3] @ self.pose[:3, :3])
         return float(np.linalg.norm(offset + self.size_m[:3]) + self.size_m[3])
 
+    @property
+    def shape_pose(self) -> Array:
+        return self.pose @ make_poses(np.eye(3), -self.centre_m)
+
     def placed(self, pose: Array) -> tuple[coal.CollisionGeometry, coal.Transform3s]:
         """Coal's arguments, for the rounded box at `pose`."""
         rotation = pose[:3, :3].copy()

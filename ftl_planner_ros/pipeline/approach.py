@@ -10,7 +10,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from ftl_planner_ros.arm import ik
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.collision.checker import Collision
 from ftl_planner_ros.common import Array
@@ -22,7 +21,7 @@ from ftl_planner_ros.trajectory.limits import JointLimits
 from ftl_planner_ros.trajectory.lines import chained, straight_line, through
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
-_STANDOFF_ENTRY_LENGTHS = 2
+STANDOFF_ENTRY_LENGTHS = 2
 # In robot lengths. The tip swings forwards as the robot unbends, so the first may be too little.
 _RETREATS = (0.05, 0.15, 0.3, 0.5, 0.75)
 _LEAST_RETREAT_M = 0.002
@@ -71,9 +70,11 @@ def plan_approach(
 def warm_up(backend: Backend) -> None:
     """Compiles or loads the kernels that an approach in this scene needs."""
     machine = backend.machine
+    backend.refresh()
     home = np.pad(machine.arm.home, (0, len(machine.robot.tendons.names)))
     _find(backend, straight_line(home, home, machine.limits), 0.0)
-    _drawn_back(machine, home, np.zeros(3))
+    _drawn_back(machine, home, np.full(3, 0.001))
+    machine.robot.linearize(np.zeros((1, 2 * machine.robot.segment_count)))  # for a correction
 
 
 class _End:
@@ -98,7 +99,7 @@ class _End:
 
     @property
     def _least_m(self) -> float:
-        return max(_LEAST_RETREAT_M, _STANDOFF_ENTRY_LENGTHS * self._exempt_m)
+        return max(_LEAST_RETREAT_M, STANDOFF_ENTRY_LENGTHS * self._exempt_m)
 
     def require_room(self) -> None:
         if not self.retreat(0):
@@ -152,16 +153,7 @@ def _keep_out(machine: Machine, zones: list[Zone], retreats: list[Trajectory]) -
 
 def _drawn_back(machine: Machine, positions: Array, offset_m: Array) -> Array | None:
     """Positions on the way of the same shape to `offset_m` behind; None if the arm cannot."""
-    target = machine.base_poses(positions[None]).copy()
-    places = np.tile(positions, (_RETREAT_PLACES, 1))
-    joints = machine.split(positions[None])[0].copy()
-    for place in places[1:]:
-        target[0, :3, 3] -= offset_m / (_RETREAT_PLACES - 1)
-        if not ik.correct(machine.arm.placements, machine.arm.bounds, target, joints):
-            return None
-        machine.split(place)[0][:] = joints[0]
-    jump_rad = np.abs(np.diff(places, axis=0)).max()
-    return places if jump_rad <= ik.MAX_STEP_RAD else None
+    return machine.carried(positions, np.outer(np.linspace(0, -1, _RETREAT_PLACES), offset_m))
 
 
 def _find(backend: Backend, line: Trajectory, exempt_m: float) -> Collision | None:

@@ -17,6 +17,9 @@ class Backend(Protocol):
     machine: Machine
     scene: Scene
 
+    def refresh(self) -> None:
+        """Looks at a live scene again. Call it before the checks of each plan or goal."""
+
     def follow(self, targets: Array, progress: Array, seed: Array, settle: bool) -> Array:
         """Arm joints on one branch for (n, 4, 4) base poses, up to the first that is out of reach.
 
@@ -30,6 +33,19 @@ class Backend(Protocol):
         At each of its points, the body's last `exempt_m` may touch obstacles.
         """
 
+    def find_live_collision(
+        self,
+        trajectory: Trajectory,
+        exempt_m: Array,
+        entry: Array | None = None,
+        leeway_m: float = 0.0,
+    ) -> Collision | None:
+        """The part of that check that is not of `scene` or of the machine itself.
+
+        `entry` has the joints at the entry. By default that is at the curve's shallower end.
+        `leeway_m` comes off the margins.
+        """
+
     def detours(self, start: Array, goal: Array) -> Iterator[list[Array]]:
         """Positions of all joints by which to go when the straight way is blocked. Unchecked."""
 
@@ -38,6 +54,9 @@ class BuiltInBackend:
     def __init__(self, machine: Machine, scene: Scene) -> None:
         self.machine, self.scene = machine, scene
         self._checker = Checker(machine, scene)
+
+    def refresh(self) -> None:
+        """A scene file is read once."""
 
     def follow(self, targets: Array, progress: Array, seed: Array, settle: bool) -> Array:
         arm = self.machine.arm
@@ -50,8 +69,21 @@ class BuiltInBackend:
     def find_collision(self, trajectory: Trajectory, exempt_m: Array) -> Collision | None:
         return self._checker.find(trajectory, exempt_m)
 
+    def find_live_collision(
+        self,
+        trajectory: Trajectory,
+        exempt_m: Array,
+        entry: Array | None = None,
+        leeway_m: float = 0.0,
+    ) -> Collision | None:
+        return None
+
     def detours(self, start: Array, goal: Array) -> Iterator[list[Array]]:
-        """By way of home; then by folding to home's posture, turning, and unfolding."""
-        home = np.pad(self.machine.arm.home, (0, len(start) - len(self.machine.arm.home)))
-        yield [home]
-        yield [np.r_[end[0], home[1:]] for end in (start, goal)]
+        return detours_by_home(self.machine, start, goal)
+
+
+def detours_by_home(machine: Machine, start: Array, goal: Array) -> Iterator[list[Array]]:
+    """By way of home; then by folding to home's posture, turning, and unfolding."""
+    home = np.pad(machine.arm.home, (0, len(start) - len(machine.arm.home)))
+    yield [home]
+    yield [np.r_[end[0], home[1:]] for end in (start, goal)]

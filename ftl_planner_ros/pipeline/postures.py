@@ -9,7 +9,7 @@ import numpy as np
 
 from ftl_planner_ros.arm import ik
 from ftl_planner_ros.arm.model import Arm
-from ftl_planner_ros.common import Array
+from ftl_planner_ros.common import Array, Site
 from ftl_planner_ros.errors import UnreachableError
 from ftl_planner_ros.paths.polyline import subdivide
 from ftl_planner_ros.pipeline.backend import Backend
@@ -129,7 +129,7 @@ def _unreachable(arm: Arm, motion: Motion, depth: float, pose: Array) -> Unreach
     waypoint = motion.path.waypoint_near(depth)
     distance_m = float(np.linalg.norm(pose[:3, 3]))
     x, y, z = pose[:3, 3]
-    return UnreachableError(
+    error = UnreachableError(
         f"The arm cannot follow the path at waypoint {waypoint}: the robot's base would be at "
         f"({x:.3f}, {y:.3f}, {z:.3f}) m, {distance_m:.3f} m from {arm.base_link}, and no roll or "
         "posture gets there clear of joint limits and singularities. Check the path's frame and "
@@ -137,3 +137,5 @@ def _unreachable(arm: Arm, motion: Motion, depth: float, pose: Array) -> Unreach
         waypoint=waypoint,
         value=distance_m,
     )
+    backbone_m = motion.at(np.array([depth])).backbones()[0]
+    return Site(backbone_m[-1], backbone_m).of(error)

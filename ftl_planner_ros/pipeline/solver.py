@@ -49,6 +49,7 @@ def solve(
     stopwatch: Stopwatch,
 ) -> Solution:
     """`start` has every joint. When every way fails, the error is the preferred one's."""
+    backend.refresh()
     try:
         return _first_that_works(backend, motion, clearance, options, start, stopwatch)
     except (CollisionError, UnreachableError):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from ftl_planner_ros.common import COMPILED, Array
+from ftl_planner_ros.common import COMPILED, Array, Site
 from ftl_planner_ros.errors import DeviationError, LumenError
 from ftl_planner_ros.paths.path import TipPath
 from ftl_planner_ros.paths.polyline import nearest_on_line, subdivide
@@ -23,6 +23,7 @@ class Deviation:
     depths: Array  # (m,)
     distances: Array  # (m, body points)
     arcs: Array  # where on the user's polyline each body point is nearest
+    bodies_m: Array  # (m, body points, 3)
 
     @property
     def mean_m(self) -> float:
@@ -37,23 +38,24 @@ class Deviation:
 
     def check_limit(self, limit_m: float) -> None:
         if self.worst_m > limit_m:
-            waypoint, place = self._locate(self.distances)
-            raise DeviationError(
+            waypoint, place, site = self._locate(self.distances)
+            error = DeviationError(
                 f"The body strays {self.worst_m:.4g} m from the path {place}; the limit is "
                 f"{limit_m:.4g} m. Ease the bend there, or raise max_deviation.",
                 waypoint=waypoint,
                 value=self.worst_m,
                 limit=limit_m,
             )
+            raise site.of(error)
 
     def check_lumen(self, radii_m: Array, body_radius_m: float) -> None:
         """`radii_m` has the lumen's radius at each waypoint."""
         radii = np.interp(self.arcs, self.path.waypoint_arcs, radii_m)
         excess = self.distances + body_radius_m - radii
         if excess.max() > 0:
-            waypoint, place = self._locate(excess)
+            waypoint, place, site = self._locate(excess)
             radius = float(radii.flat[excess.argmax()])
-            raise LumenError(
+            error = LumenError(
                 f"The body leaves the lumen by {excess.max():.4g} m {place}: it needs a radius of "
                 f"{radius + excess.max():.4g} m and has {radius:.4g} m. "
                 "End the path before that place, or ease the bend.",
@@ -61,12 +63,14 @@ class Deviation:
                 value=radius + float(excess.max()),
                 limit=radius,
             )
+            raise site.of(error)
 
-    def _locate(self, values: Array) -> tuple[int, str]:
+    def _locate(self, values: Array) -> tuple[int, str, Site]:
         row, column = np.unravel_index(values.argmax(), values.shape)
         waypoint = int(np.abs(self.path.waypoint_arcs - self.arcs[row, column]).argmin())
         tip = self.path.waypoint_near(self.depths[row])
-        return waypoint, f"at waypoint {waypoint}, when the tip is at waypoint {tip}"
+        site = Site(self.bodies_m[row, column], self.bodies_m[row])
+        return waypoint, f"at waypoint {waypoint}, when the tip is at waypoint {tip}", site
 
 
 def measure_deviation(motion: Motion) -> Deviation:
@@ -74,8 +78,8 @@ def measure_deviation(motion: Motion) -> Deviation:
     parts = max(2, -(-_MIN_SAMPLES // len(path.step_depths)))
     depths = np.unique(subdivide(path.step_depths, parts))
     body = inserted_body(motion.at(depths).backbones(), depths / path.robot_length_m, _BODY_POINTS)
-    nearest = nearest_on_line(body, path.waypoints, path.waypoint_arcs, path.arc_at(depths))
-    return Deviation(path, depths, *nearest)
+    distances, arcs = nearest_on_line(body, path.waypoints, path.waypoint_arcs, path.arc_at(depths))
+    return Deviation(path, depths, distances, arcs, body)
 
 
 @njit(**COMPILED)

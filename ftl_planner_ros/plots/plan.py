@@ -15,7 +15,6 @@ from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import InvalidOptionError
 from ftl_planner_ros.pipeline.plan import Plan
 from ftl_planner_ros.plots.canvas import Canvas
-from ftl_planner_ros.robot.config import ModelConfig
 from ftl_planner_ros.robot.poses import pose_from_config
 from ftl_planner_ros.robot.robot import Robot
 from ftl_planner_ros.storage.atomic import atomic_write
@@ -85,9 +84,7 @@ class _Picture:
 
     def _add_machine(self, trajectory: Trajectory, step_times_s: Array) -> None:
         # The arm and the limits need no forward model, so the plan's own is never loaded.
-        machine = Machine(
-            Robot(self._plan.robot_config.model_copy(update={"model": ModelConfig()}))
-        )
+        machine = Machine(Robot.without_own_model(self._plan.robot_config))
         self._unit = machine.arm.config.actuation_unit
         self._frames = machine.arm.frames(machine.split(trajectory.sample(step_times_s))[0])
         fit = np.vstack([self._frames[..., :3, 3].reshape(-1, 3), self._waypoints, [0, 0, -0.02]])

@@ -1,5 +1,7 @@
 """Rotations and 4 x 4 poses. `a_from_b` maps coordinates in frame b to frame a."""
 
+import warnings
+
 import numpy as np
 from numba import njit
 from scipy.spatial.transform import Rotation
@@ -18,6 +20,12 @@ def make_poses(rotation: Array, position: Array) -> Array:
 
 def pose_from_config(pose: PoseConfig) -> Array:
     return make_poses(Rotation.from_euler("xyz", pose.rpy_rad).as_matrix(), np.array(pose.xyz_m))
+
+
+def pose_to_config(pose: Array) -> PoseConfig:
+    with warnings.catch_warnings(action="ignore"):  # at a pitch of 90°, any split of the rest does
+        rpy_rad = Rotation.from_matrix(pose[:3, :3]).as_euler("xyz")
+    return PoseConfig(xyz_m=pose[:3, 3].round(7).tolist(), rpy_rad=rpy_rad.round(8).tolist())
 
 
 def transform(poses: Array, points: Array) -> Array:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ftl_planner_ros.common import Array, as_floats
 from ftl_planner_ros.errors import InvalidOptionError, ModelError
-from ftl_planner_ros.robot.config import RobotConfig, load_config
+from ftl_planner_ros.robot.config import ModelConfig, RobotConfig, load_config
 from ftl_planner_ros.robot.model import Shapes
 from ftl_planner_ros.robot.registry import make_model
 from ftl_planner_ros.robot.tendons import Tendons
@@ -28,6 +28,11 @@ class Robot:
     def from_config(cls, robot: str | Path) -> "Robot":
         """From a bundled robot's name or a YAML file."""
         return cls(load_config(robot))
+
+    @classmethod
+    def without_own_model(cls, config: RobotConfig) -> "Robot":
+        """With constant curvature, for a file whose model must not be loaded: it may name code."""
+        return cls(config.model_copy(update={"model": ModelConfig()}))
 
     def shapes(self, q: Array) -> Shapes:
         """The model's shapes for (n, 2 segments) Clarke coordinates, checked for form."""

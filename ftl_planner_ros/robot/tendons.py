@@ -4,6 +4,7 @@ import numpy as np
 
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.robot.config import RobotConfig
+from ftl_planner_ros.trajectory.easing import Easing
 
 
 class Tendons:
@@ -30,3 +31,9 @@ class Tendons:
     def clarke(self, pulls: Array) -> Array:
         """The nearest Clarke coordinates; a pull common to a segment's tendons drops out."""
         return pulls @ self._clarke_per_pull.T
+
+
+def correction_easing(config: RobotConfig) -> Easing:
+    limits = config.limits
+    rates = limits.tendon_speed_m_s, limits.tendon_acceleration_m_s2, limits.tendon_jerk_m_s3
+    return Easing(len(config.segment_lengths_m) * config.tendons.per_segment, *rates)

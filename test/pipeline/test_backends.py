@@ -2,7 +2,6 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from importlib.util import find_spec
 from xml.etree import ElementTree
 
 import numpy as np
@@ -10,11 +9,12 @@ import pinocchio as pin
 import pytest
 
 from ftl_planner_ros.api import Planner
+from ftl_planner_ros.arm.description import UNIT_LINK
 from ftl_planner_ros.bringup.system import planning_nodes
 from ftl_planner_ros.collision.scene import load_scene
 from ftl_planner_ros.errors import CollisionError, InvalidOptionError, MissingDependencyError
 from ftl_planner_ros.pipeline.approach import plan_approach
-from ftl_planner_ros.ros.backends import backend_factory
+from ftl_planner_ros.ros.backends import backend_factory, has_moveit
 from ftl_planner_ros.ros.moveit import model as moveit_model
 
 from helpers.motions import HOME, MACHINE, REACH
@@ -32,7 +32,7 @@ from helpers.scenes import (
     write_scene,
 )
 
-HAS_MOVEIT = find_spec("moveit") is not None
+HAS_MOVEIT = has_moveit()
 _ABSENT = pytest.mark.skipif(not HAS_MOVEIT, reason="moveit_py is not installed")
 TURN = np.eye(16)[0]
 
@@ -42,33 +42,26 @@ def make(request, tmp_path):
     """A back end with one ball: in the scene file for the built-in one, live for MoveIt."""
     factory = backend_factory(request.param)
 
-    def make(centre=(3, 3, 3), radius_m=0.01):
+    def make(centre=(3, 3, 3), radius_m=0.01, name="ball"):
         if request.param == "builtin":
             scene = write_scene(tmp_path, {"ball": ball(centre, radius_m)})
             return factory(MACHINE, load_scene(scene))
         backend = factory(MACHINE, load_scene(None))
         monitor = backend.moveit.get_planning_scene_monitor()
-        cleanup.callback(_put_ball, monitor, (3, 3, 3), 0.01)
-        _put_ball(monitor, centre, radius_m)
+        cleanup.callback(_put_ball, monitor, name, (3, 3, 3), 0.01)
+        _put_ball(monitor, name, centre, radius_m)
+        backend.refresh()
         return backend
 
     with ExitStack() as cleanup:
         yield make
 
 
-def _put_ball(monitor, centre, radius_m):
-    from moveit_msgs.msg import CollisionObject
-    from shape_msgs.msg import SolidPrimitive
+def _put_ball(monitor, name, centre, radius_m):
+    from helpers.move_group import ball_object
 
-    from ftl_planner_ros.ros.messages import poses_to_messages
-
-    item = CollisionObject(id="ball", operation=CollisionObject.ADD)
-    item.header.frame_id = MACHINE.arm.base_link
-    item.primitives = [SolidPrimitive(type=SolidPrimitive.SPHERE, dimensions=[radius_m])]
-    pose = pin.SE3(np.eye(3), np.array(centre, dtype=float)).homogeneous
-    item.primitive_poses = poses_to_messages(pose[None])
     with monitor.read_write() as scene:
-        scene.apply_collision_object(item)
+        scene.apply_collision_object(ball_object(name, centre, radius_m))
 
 
 def test_following_stays_on_one_branch_and_stops_where_reach_ends(make):
@@ -82,7 +75,10 @@ def test_following_stays_on_one_branch_and_stops_where_reach_ends(make):
 
 
 def test_a_collision_between_two_points_is_found_unless_that_part_is_exempt(make):
-    backend, curve = make(MACHINE.tips(HOME[None])[0]), hop(HOME - TURN / 4, HOME + TURN / 4)
+    backend, curve = (
+        make(MACHINE.tips(HOME[None])[0], name="enter"),
+        hop(HOME - TURN / 4, HOME + TURN / 4),
+    )
     assert backend.find_collision(curve, np.zeros(2)).time_s == pytest.approx(1, abs=0.15)
     assert backend.find_collision(curve, np.full(2, 0.05)) is None
 
@@ -174,7 +170,7 @@ def test_moveits_description_holds_the_unit_where_the_robot_file_puts_it():
     model = pin.buildModelFromXML(parameters["robot_description"])
     data, joints = model.createData(), (HOME + REACH + TURN)[:7]
     pin.framesForwardKinematics(model, data, joints)
-    base = data.oMf[model.getFrameId(moveit_model.UNIT_LINK)].homogeneous
+    base = data.oMf[model.getFrameId(UNIT_LINK)].homogeneous
     assert base == pytest.approx(MACHINE.arm.base_poses(joints[None])[0])
     srdf = ElementTree.fromstring(parameters["robot_description_semantic"])
     ignored = {(tag.get("link1"), tag.get("link2")) for tag in srdf.iter("disable_collisions")}
@@ -185,9 +181,11 @@ def test_moveits_description_holds_the_unit_where_the_robot_file_puts_it():
 
 def test_moveits_spheres_enclose_the_body_and_its_paths_keep_their_corners():
     bent = HOME + 8 * REACH
-    centres, radius_m = moveit_model.body_spheres(MACHINE, bent, MACHINE.robot.length_m / 2)
+    ((centres, radius_m),) = moveit_model.body_spheres(
+        MACHINE, bent, [0, MACHINE.robot.length_m / 2]
+    )
     outside = MACHINE.robot.model.shapes_from_pulls(bent[None, 7:]).points[0, :31]
     distances_m = np.linalg.norm(outside[:, None] - centres, axis=2).min(axis=1)
-    assert 0 <= radius_m - 0.0055 - distances_m.max() + 1e-9 < 1e-4
+    assert radius_m == pytest.approx(np.hypot(0.0055, distances_m.max()), abs=2e-5)
     path = np.array([[0, 0], [1, 1], [2, 2], [2, 2], [2, 3], [2, 5.0]])
     assert moveit_model.corners(path).tolist() == [[2, 2]]
