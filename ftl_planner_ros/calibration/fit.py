@@ -27,7 +27,7 @@ def predict_tips(config: RobotConfig, pulls_m: Array) -> Array:
 
 
 def fit_robot(
-    config: RobotConfig, recording: Recording, on_step: Callable[[], None]
+    config: RobotConfig, recording: Recording, on_step: Callable[[], None], lengths: bool = False
 ) -> RobotConfig:
     """Minimises |z|² + sum_rows w |tip error - offset|² / noise², with a free tracker offset.
 
@@ -36,7 +36,7 @@ def fit_robot(
     count = min(len(recording), MAX_FITTED_ROWS)
     # Drawn at random, since every n-th row could fall in step with a pattern.
     rows = recording.rows(np.random.default_rng(0).permutation(len(recording))[:count])
-    unknowns = Unknowns(_face_tracker(config, rows))
+    unknowns = Unknowns(_face_tracker(config, rows), lengths)
     least_noise_m = _LEAST_NOISE * sum(config.segment_lengths_m)
 
     def errors_m(z: Array) -> Array:

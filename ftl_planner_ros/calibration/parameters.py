@@ -19,12 +19,13 @@ _FACTORS = ("tendon_stiffness_n_m", "tendon_radius_scales", "pull_gains")
 # No common part: scaling every force alike moves no tip, so tips cannot measure it.
 _BENDING_PRIOR = 0.2
 _TILT_PRIOR_RAD = 0.05
+_LENGTHS, _LENGTH_PRIORS = "segment_lengths_m", (0.3, 0.4)
 
 
 class Unknowns:
     """Maps a vector z, whose prior is the standard normal, to a robot. Zero is the given robot."""
 
-    def __init__(self, config: RobotConfig) -> None:
+    def __init__(self, config: RobotConfig, lengths: bool = False) -> None:
         self._config = config
         self._given = read_parameters(config)
         self._segments = len(config.segment_lengths_m)
@@ -37,11 +38,14 @@ class Unknowns:
         }
         self._roots["bending_stiffness_n_m2"] = _BENDING_PRIOR * np.eye(self._segments)
         self._roots["base_tilt_rad"] = _TILT_PRIOR_RAD * np.eye(2)
+        if lengths:
+            common, own = _LENGTH_PRIORS
+            self._roots[_LENGTHS] = np.linalg.cholesky(common**2 + own**2 * np.eye(self._segments))
         self._ends = np.cumsum([len(root) for root in self._roots.values()])
         self.count = int(self._ends[-1])
 
     def robot(self, z: Array) -> RobotConfig:
-        values = dict(self._given)
+        values = dict(self._given) | {_LENGTHS: np.array(self._config.segment_lengths_m)}
         for (key, root), part in zip(
             self._roots.items(), np.split(z, self._ends[:-1]), strict=True
         ):
@@ -50,7 +54,7 @@ class Unknowns:
                 stretch_m = values[key] / self._given["tendon_stiffness_n_m"]
                 stretch_m += change * self._config.tendons.radius_m
                 values[key] = stretch_m * values["tendon_stiffness_n_m"]
-            elif key in (*_FACTORS, "bending_stiffness_n_m2"):
+            elif key in (*_FACTORS, "bending_stiffness_n_m2", _LENGTHS):
                 values[key] = values[key] * np.exp(change)
             else:
                 values[key] = values[key] + change
@@ -59,8 +63,11 @@ class Unknowns:
         angles = values["tendon_angle_errors_rad"].reshape(self._segments, -1)
         turns = angles.mean(axis=1)
         values["tendon_angle_errors_rad"] = (angles - turns[:, None]).ravel()
+        lengths_m = values.pop(_LENGTHS).tolist()
         model = ModelConfig(name="prb", parameters={k: v.tolist() for k, v in values.items()})
-        return turn_tendons(self._config, turns).model_copy(update={"model": model})
+        return turn_tendons(self._config, turns).model_copy(
+            update={"model": model, _LENGTHS: lengths_m}
+        )
 
 
 def turn_tendons(config: RobotConfig, turns_rad: Array | float) -> RobotConfig:

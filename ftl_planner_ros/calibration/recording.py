@@ -1,13 +1,16 @@
 """Reading a recording: a table with a row for each measurement of pulls and tip."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from ftl_planner_ros.common import Array
+from ftl_planner_ros.errors import FileError
 from ftl_planner_ros.robot.robot import Robot
+from ftl_planner_ros.storage.atomic import atomic_write
 from ftl_planner_ros.storage.notation import METRES_PER_UNIT, folded, length_unit
 from ftl_planner_ros.storage.table import Table, read_table
 from ftl_planner_ros.storage.text import error_at, quoted
@@ -15,6 +18,7 @@ from ftl_planner_ros.storage.text import error_at, quoted
 MIN_ROWS = 40
 MAX_ROWS = 200_000
 _PULL_COLUMN = re.compile(r"(servo|tendon)_?(\d+)")
+_TIPS, _TIME_COLUMNS, _LONGEST_ROW_S = ("tip_x", "tip_y", "tip_z"), ("timestamp", "time"), 5.0
 _LABEL_COLUMNS = ("patternlabel", "pattern", "label")
 
 
@@ -23,6 +27,7 @@ class Recording:
     pulls_m: Array  # (rows, tendons), base segment first
     tips_m: Array  # (rows, 3), along the base frame's axes but from the tracker's origin
     labels: Array  # (rows,) the pattern of motion that each row is part of, or ""
+    times_s: Array | None = None
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -33,7 +38,7 @@ class Recording:
 
 def read_recording(path: str | Path, robot: Robot) -> Recording:
     table = read_table(path)
-    columns = _pull_columns(table, robot) + [table.index(f"tip_{axis}") for axis in "xyz"]
+    columns = _pull_columns(table, robot) + [table.index(name) for name in _TIPS]
     if not MIN_ROWS <= len(table.rows) <= MAX_ROWS:
         problem = f"it has {len(table.rows)} rows. Give from {MIN_ROWS} to {MAX_ROWS:,}."
         raise error_at(path, None, problem)
@@ -42,7 +47,28 @@ def read_recording(path: str | Path, robot: Robot) -> Recording:
     _check_range(table, "pull", np.abs(pulls_m).max(axis=1), robot.length_m / 2)
     spread_m = np.abs(tips_m - np.median(tips_m, axis=0)).max(axis=1)
     _check_range(table, "tip's distance from the others", spread_m, 3 * robot.length_m)
-    return Recording(pulls_m, tips_m, _labels(table))
+    return Recording(pulls_m, tips_m, _labels(table), _times(table))
+
+
+def write_recording(path: Path, names: tuple[str, ...], rows: list[tuple]) -> None:
+    """Each row has a time, a label, the pulls and the tip."""
+    lines = [",".join(["timestamp", "pattern_label", *(f"{n}_mm" for n in (*names, *_TIPS))])]
+    for time_s, label, *values_m in rows:
+        values = (f"{1e3 * value_m:.4f}" for value_m in np.concatenate(values_m))
+        lines.append(",".join([f"{time_s:.4f}", label, *values]))
+    with atomic_write(path) as stream:
+        stream.write("".join(f"{line}\n" for line in lines).encode())
+
+
+def _times(table: Table) -> Array | None:
+    """They serve only to report the lag, so any that are not rising seconds count as none."""
+    for column, name in enumerate(table.names):
+        if name in _TIME_COLUMNS and table.units[column] in (None, "", "s"):
+            with suppress(FileError):
+                times_s = table.numbers([column])[:, 0]
+                if (np.diff(times_s) > 0).all() and np.median(np.diff(times_s)) < _LONGEST_ROW_S:
+                    return times_s
+    return None
 
 
 def _pull_columns(table: Table, robot: Robot) -> list[int]:

@@ -31,6 +31,13 @@ def calibrate(
             "By default, on whole patterns that make up a quarter of the rows."
         ),
     ] = None,
+    lengths: Annotated[
+        bool | None,
+        typer.Option(
+            "--fit-lengths/--keep-lengths",
+            help="By default the segments' lengths are kept, but must suit the recording.",
+        ),
+    ] = None,
 ) -> None:
     """Fit a robot's model to a recording, and write it as a robot file."""
     from rich.console import Console
@@ -58,10 +65,15 @@ def calibrate(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
         task = bar.add_task("", total=None)
-        result = run_calibration(config, rows, held_out, lambda: bar.advance(task))
+        result = run_calibration(config, rows, held_out, lambda: bar.advance(task), lengths)
     with atomic_write(out) as stream:
         stream.write(result.robot_file().encode())
     _print_errors(result)
+    if lengths:
+        each = ", ".join(f"{1e3 * length_m:.1f}" for length_m in result.config.segment_lengths_m)
+        print(
+            f"The segments are {each} mm long. Only their sum is certain; measure them if you can."
+        )
 
     from ftl_planner_ros.plots.calibration import plot_calibration
 
@@ -112,6 +124,11 @@ def _print_errors(result: "Calibration") -> None:
     print("Held out: a fit to the other rows. All: the robot file, which is fitted to all rows.")
     offset = ", ".join(f"{1e3 * value:.1f}" for value in result.tracker_offset_m)
     print(f"The tracker's offset, ({offset}) mm, is left out of both the errors and the file.")
+    if lag := result.lag:
+        print(
+            f"The tips lag the pulls by {lag.lag_s:.2f} s, friction included. Without that lag the "
+            f"RMSE would be {1e3 * lag.rmse_m:.2f} mm."
+        )
     if np.abs(result.turns_rad).max() > _NOTABLE_TURN_RAD:
         turns = ", ".join(f"{turn:.0f}°" for turn in np.degrees(result.turns_rad))
         print(

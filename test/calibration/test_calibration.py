@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 
 from ftl_planner_ros.calibration.calibrate import calibrate, rmse
 from ftl_planner_ros.calibration.holdout import choose_held_out
+from ftl_planner_ros.calibration.lag import estimate_lag
 from ftl_planner_ros.calibration.recording import Recording, read_recording
 from ftl_planner_ros.cli.ftl import app
 from ftl_planner_ros.errors import FileError, InvalidOptionError
@@ -98,6 +99,26 @@ def test_the_command_writes_a_robot_that_predicts_new_motions(tmp_path, truth, r
     data.ctrl = pulls[0]
     mujoco.mj_step(model, data, round(3 / model.opt.timestep))
     assert np.linalg.norm(data.site("tip").xpos - fitted.tip_from_pulls(pulls)[0]) < 1e-7
+
+
+def test_a_longer_robot_is_told_and_its_length_fitted_on_request(truth, recording):
+    lengths_m = [1.2 * length_m for length_m in truth.config.segment_lengths_m]
+    longer = Robot(truth.config.model_copy(update={"segment_lengths_m": lengths_m}))
+    rows = Recording(recording.pulls_m, longer.tip_from_pulls(recording.pulls_m), recording.labels)
+    with pytest.raises(FileError, match=r"length does not fit the recording.*--fit-lengths"):
+        run(rows)
+    fitted = calibrate(small_robot().config, rows, choose_held_out(rows), lengths=True).config
+    assert sum(fitted.segment_lengths_m) == pytest.approx(sum(lengths_m), rel=0.02)
+
+
+def test_the_lag_of_the_tips_is_found():
+    def tips_m(times_s):
+        return 0.05 * np.sin(np.outer(times_s, [1.0, 0.7, 0.2]))
+
+    times_s = np.arange(0, 60, 0.1)
+    late = Recording(np.zeros((600, 6)), tips_m(times_s - 0.17) + 0.3, None, times_s)
+    lag = estimate_lag(late, tips_m(times_s))
+    assert lag.lag_s == pytest.approx(0.17) and lag.rmse_m < 0.001
 
 
 def test_the_fit_leaves_the_noise_and_does_not_fit_it(result):
