@@ -32,12 +32,16 @@ def through(places: Array, limits: JointLimits) -> Trajectory:
 
 
 def rest_to_rest(
-    names: tuple[str, ...], start: Array, goal: Array, duration_s: float
+    names: tuple[str, ...],
+    start: Array,
+    goal: Array,
+    duration_s: float,
+    intervals: int = _INTERVALS,
 ) -> Trajectory:
     """A straight line that keeps no limits."""
     rest = np.zeros((2, len(start)))
     ends = Trajectory(names, np.array([0, duration_s]), np.array([start, goal]), rest, rest)
-    times_s = ends.subdivided_times(_INTERVALS)
+    times_s = ends.subdivided_times(intervals)
     positions, velocities, accelerations = (ends.sample(times_s, order) for order in range(3))
     positions[-1], velocities[-1], accelerations[-1] = goal, 0, 0
     return Trajectory(names, times_s, positions, velocities, accelerations)

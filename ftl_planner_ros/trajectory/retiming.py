@@ -12,7 +12,7 @@ from ftl_planner_ros.trajectory.trajectory import Trajectory, rows
 _RAMPS_S = (0.3, 0.5, 0.8, 1.3, 2.0)  # the first that keeps the limits is taken
 _RAMP_INTERVALS = 8
 _MIN_INTERVAL_S = 1e-3
-_MIN_BRIDGE_S = 0.1
+_MIN_BRIDGE_S = _SHORT_REST_S = 0.1
 _BRIDGE_SPEED, _BRIDGE_ACCELERATION = 0.1, 0.05  # shares of the limits
 
 
@@ -32,6 +32,20 @@ class Motion:
 
     def reversed(self) -> "Motion":
         return Motion(self.trajectory.reversed(), self.source_s[::-1])
+
+    def changed(self, trajectory: Trajectory) -> "Motion":
+        """With another curve in the same time."""
+        source_s = np.interp(trajectory.times_s, self.trajectory.times_s, self.source_s)
+        return Motion(trajectory, source_s)
+
+    def lingering(self, duration_s: float) -> "Motion":
+        """Resting at its end for so long."""
+        own = self.trajectory
+        rest = standstill(own.joint_names, own.positions[-1])
+        # The first point ends whatever acceleration is left.
+        for delay_s in (_SHORT_REST_S, duration_s):
+            own = _concatenate(own, rest, self.trajectory.duration_s + delay_s)
+        return Motion(own, np.r_[self.source_s, self.source_s[[-1, -1]]])
 
     def led_in(self, positions: Array, limits: JointLimits) -> "Motion":
         """Beginning with a gentle move from `positions`."""

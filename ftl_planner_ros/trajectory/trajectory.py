@@ -46,6 +46,10 @@ class Trajectory:
         """The curve's derivative of this order. Times outside the trajectory take its ends."""
         return self.curve(np.clip(t, self.times_s[0], self.times_s[-1]), order)
 
+    def evenly(self, count: int) -> Array:
+        """Positions at so many even times, from the start to the end."""
+        return self.sample(np.linspace(self.times_s[0], self.times_s[-1], count))
+
     def subdivided_times(self, parts: int) -> Array:
         """The points' times, with each interval cut into `parts`."""
         count = len(self.times_s)

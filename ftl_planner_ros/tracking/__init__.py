@@ -1,0 +1,1 @@
+"""Learning from a tracker how the real robot differs from its model."""
