@@ -1,19 +1,25 @@
 """Frames as the nodes use them."""
 
+import subprocess
+import sys
+import time
 from importlib.util import find_spec
 
 import numpy as np
 import pytest
 from std_msgs.msg import Header
 
+from ftl_planner_ros.bringup.specs import Program
+from ftl_planner_ros.bringup.system import planning_nodes
 from ftl_planner_ros.errors import UnknownFrameError
+from ftl_planner_ros.nodes.client import Client, RequestError
 from ftl_planner_ros.robot.config import PoseConfig
-from ftl_planner_ros.ros.clock import now_s
 from ftl_planner_ros.ros.frames import Frames
 from ftl_planner_ros.ros.messages import to_time
 
+from helpers.folders import HELPERS
 from helpers.motions import MACHINE
-from helpers.ros_harness import running
+from helpers.ros_harness import PATIENCE_S, running
 
 _CT = PoseConfig(xyz_m=(1, 2, 3), rpy_rad=(0, 0, np.pi / 2))
 _CT_MATRIX = np.array([[0, -1, 0, 1], [1, 0, 0, 2], [0, 0, 1, 3], [0, 0, 0, 1]])
@@ -33,23 +39,44 @@ def test_frames_come_from_the_robot_file_and_an_unknown_one_says_where_it_was_so
         graph.frames.arm_from(Header(frame_id="camera"))
 
 
-@pytest.mark.skipif(find_spec("tf2_ros") is None, reason="tf2_ros is not installed")
-def test_frames_come_from_tf2_unless_they_are_stale(graph):
-    import tf2_ros
-    from geometry_msgs.msg import Quaternion, TransformStamped, Vector3
+_TF2 = pytest.mark.skipif(find_spec("tf2_ros") is None, reason="tf2_ros is not installed")
 
-    broadcaster = tf2_ros.TransformBroadcaster(graph.node)
 
-    def answer(child, age_s):
-        message = TransformStamped(child_frame_id=child)
-        message.header = Header(frame_id="fr3_link0", stamp=to_time(now_s(graph.node) - age_s))
-        message.transform.translation = Vector3(x=1.0, y=2.0, z=3.0)
-        message.transform.rotation = Quaternion(z=0.5**0.5, w=0.5**0.5)
-        broadcaster.sendTransform(message)
-        try:
-            return [graph.frames.arm_from(Header(frame_id=child))]
-        except UnknownFrameError as error:
-            return [] if "tf2 says" in str(error) else [str(error)]
+@_TF2
+@pytest.mark.processes
+def test_waypoints_in_a_frame_that_is_static_moving_stale_or_missing():
+    """Through the planner's service, with upstream's own broadcasters in other processes."""
+    words = "--x 0.5 --z 0.4 --yaw 1.5707963267948966 --frame-id fr3_link0 --child-frame-id bench"
+    static = Program("tf2_ros", "static_transform_publisher", arguments=tuple(words.split()))
+    path = np.array([[0, -0.1, 0.05], [0, -0.14, 0.05]])
+    in_arm_frame = np.array([[0.6, 0, 0.45], [0.64, 0, 0.45]])
+    with (
+        running(*planning_nodes("fr3_pcc"), static) as graph,
+        Client(graph.namespace, PATIENCE_S) as client,
+    ):
 
-    assert graph.wait_until(lambda: answer("fresh", -60), 20)[0] == pytest.approx(_CT_MATRIX)
-    assert "s old" in graph.wait_until(lambda: answer("stale", 60), 20)[0]
+        def entry(frame, stamp_s=0.0):
+            answer = client.plan(path, header=Header(frame_id=frame, stamp=to_time(stamp_s)))
+            return MACHINE.tips(np.array([answer.trajectory.points[0].positions]))[0]
+
+        assert entry("bench") == pytest.approx(in_arm_frame[0], abs=1e-6)
+        with pytest.raises(RequestError, match=r"Unknown frame 'cart'.*tf2 says"):
+            entry("cart")
+        command = [sys.executable, HELPERS / "moving_frame.py"]
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as cart:
+            try:
+                cart.stdout.readline()
+                time.sleep(1.0)
+                for ahead_s in (-0.5, 0.0, 0.15):  # the last has yet to be broadcast
+                    stamp_s = time.time() + ahead_s
+                    lift_m = 0.05 * np.sin(stamp_s)
+                    assert entry("cart", stamp_s) == pytest.approx(
+                        in_arm_frame[0] + [0, 0, lift_m], abs=1e-4
+                    )
+                lift_m = 0.05 * np.sin(time.time())
+                assert entry("cart")[2] == pytest.approx(0.45 + lift_m, abs=0.01)
+            finally:
+                cart.kill()
+        time.sleep(1.1)
+        with pytest.raises(RequestError, match="s old; the limit is 1 s"):
+            entry("cart")

@@ -2,54 +2,65 @@
 
 import atexit
 import copy
+import ctypes
 import shutil
 import tempfile
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import yaml
-from moveit.core.planning_scene import PlanningScene
 from moveit.core.robot_state import RobotState
 from moveit.planning import MoveItPy, PlanRequestParameters
-from moveit_msgs.msg import AttachedCollisionObject, CollisionObject
-from shape_msgs.msg import SolidPrimitive
 
 from ftl_planner_ros.arm import ik
+from ftl_planner_ros.arm.description import UNIT_LINK
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.collision.checker import Checker, Collision
 from ftl_planner_ros.collision.scene import Scene
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import ModelError
-from ftl_planner_ros.robot.poses import make_poses
+from ftl_planner_ros.pipeline.backend import detours_by_home
 from ftl_planner_ros.ros.messages import poses_to_messages
 from ftl_planner_ros.ros.moveit.model import (
     GROUP,
-    UNIT_LINK,
-    body_spheres,
     corners,
     moveit_parameters,
 )
+from ftl_planner_ros.ros.moveit.move_group import MoveGroup
+from ftl_planner_ros.ros.moveit.objects import Objects
+from ftl_planner_ros.ros.moveit.world import World
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 _STEP_M = 0.004  # MoveIt checks states alone, so its shapes are padded by half of this
 _MAX_JOINT_STEP_RAD = 0.25  # KDL starts afresh at random, and may succeed on another branch
-_DETOURS = 3
+_DETOURS, _STRIDE = 3, 16
+_PRIVATE_TOPICS = ("monitored_planning_scene", "joint_states")
 
 
 class MoveItBackend:
     """The scene file and self-collisions are checked as ever; MoveIt's live scene is added."""
 
-    def __init__(self, machine: Machine, scene: Scene, namespace: str = "") -> None:
+    def __init__(
+        self, machine: Machine, scene: Scene, namespace: str = "", name: str = "ftl_moveit"
+    ) -> None:
         self.machine, self.scene = machine, scene
         self._checker = Checker(machine, scene)
-        parameters = moveit_parameters(machine.arm, scene.margin_m + _STEP_M / 2)
+        self._move_group = MoveGroup(machine, f"{name}_client", namespace)
+        self._needed_m = scene.margin_m + _STEP_M / 2
+        parameters = moveit_parameters(machine.arm, self._needed_m)
         # A config_dict would be filed under the bare node name, which a namespace does not match.
         text = yaml.safe_dump({"/**": {"ros__parameters": parameters}})
-        self.moveit = _start(text, namespace)
+        self.moveit = _start(text, namespace, name)
         self._model = self.moveit.get_robot_model()
         self._check_model()
+        self._contents: tuple = ()
+        self._look(None)
+
+    def refresh(self) -> None:
+        self._look(self._move_group.scene())
 
     def follow(self, targets: Array, progress: Array, seed: Array, settle: bool) -> Array:
         """KDL has no second objective, so `progress` and `settle` change nothing."""
@@ -68,25 +79,45 @@ class MoveItBackend:
         return solved[: ik.correct(arm.placements, arm.bounds, reached, solved)]
 
     def find_collision(self, trajectory: Trajectory, exempt_m: Array) -> Collision | None:
-        if found := self._checker.find(trajectory, exempt_m):
+        found = self._checker.find(trajectory, exempt_m)
+        return found or self.find_live_collision(trajectory, exempt_m)
+
+    def find_live_collision(
+        self,
+        trajectory: Trajectory,
+        exempt_m: Array,
+        entry: Array | None = None,
+        leeway_m: float = 0.0,
+    ) -> Collision | None:
+        ends = [end for end in (0, -1) if 0 < exempt_m[end] <= exempt_m[[0, -1]].min()]
+        entries = [(trajectory.positions[end], exempt_m[end]) for end in ends]
+        entries = entries if entry is None else [(entry, self.scene.entry_length_m)]
+        checker, world = self._objects.checker(entries, leeway_m), self._world
+        if found := checker.find(trajectory, exempt_m) if checker else None:
             return found
-        scene = self._snapshot()
-        for time_s in self._checker.sample_times(trajectory, exempt_m, _STEP_M):
-            exempt = float(np.interp(time_s, trajectory.times_s, exempt_m))
-            state = self._with_body(scene, trajectory.sample(time_s), exempt)
+        if not world.has_more:
+            return None
+        scene, times_s = (
+            world.beyond_objects(entries),
+            self._checker.sample_times(trajectory, exempt_m, _STEP_M),
+        )
+        for time_s in np.r_[times_s[::_STRIDE], times_s]:  # a rough pass finds most at once
+            positions = trajectory.sample(time_s)
+            state = world.pose(
+                scene, positions, np.interp(time_s, trajectory.times_s, exempt_m), world.has_octomap
+            )
             if scene.is_state_colliding(state, GROUP, False):
-                scene.is_state_colliding(state, GROUP, True)  # logs the pair; Python cannot read it
-                other = "MoveIt's planning scene (its log names the pair)"
-                needed_m = self.scene.margin_m + _STEP_M / 2
-                return Collision(other, "the robot", float(time_s), None, needed_m)
+                site = world.site(scene, state, positions)
+                return Collision(site.pair[0], site.pair[1], time_s, None, self._needed_m, site)
         return None
 
     def detours(self, start: Array, goal: Array) -> Iterator[list[Array]]:
-        """OMPL's paths for the arm. The tendons wait until it has arrived."""
+        """Then OMPL's paths for the arm, on which the tendons wait until it has arrived."""
         pulls, goal_joints = self.machine.split(start)[1], self.machine.split(goal)[0]
+        yield from detours_by_home(self.machine, start, goal)
         for _ in range(_DETOURS):
-            scene, component = self._snapshot(), self.moveit.get_planning_component(GROUP)
-            component.set_start_state(robot_state=self._with_body(scene, start, 0.0))
+            scene, component = self._world.copy(), self.moveit.get_planning_component(GROUP)
+            component.set_start_state(robot_state=self._world.pose(scene, start, 0.0, True))
             component.set_goal_state(robot_state=self._state(goal_joints))
             response = component.plan(
                 single_plan_parameters=PlanRequestParameters(self.moveit, ""), planning_scene=scene
@@ -97,38 +128,26 @@ class MoveItBackend:
             path = np.array([found[k].get_joint_group_positions(GROUP) for k in range(len(found))])
             yield [np.append(joints, pulls) for joints in (*corners(path), goal_joints)]
 
-    def _snapshot(self) -> PlanningScene:
-        """A copy, so that the live scene is neither locked for long nor changed."""
+    def _look(self, theirs: Any | None) -> None:
+        """At a copy, so that the live scene is neither locked for long nor changed."""
         with self.moveit.get_planning_scene_monitor().read_only() as scene:
-            return copy.copy(scene)
-
-    def _with_body(self, scene: PlanningScene, positions: Array, exempt_m: float) -> RobotState:
-        """The scene's state, with whatever is attached to it, at these positions."""
-        centres, radius_m = body_spheres(self.machine, positions, exempt_m)
-        sphere = SolidPrimitive(type=SolidPrimitive.SPHERE, dimensions=[max(radius_m, 1e-6)])
-        body = CollisionObject(
-            id="continuum_robot",
-            operation=CollisionObject.ADD,  # replaces the last one
-            primitives=[sphere] * len(centres),
-            primitive_poses=poses_to_messages(
-                make_poses(np.tile(np.eye(3), (len(centres), 1, 1)), centres)
-            ),
+            own = copy.copy(scene)
+        known = theirs or own.planning_scene_message
+        contents = (
+            known.world,
+            known.robot_state.attached_collision_objects,
+            known.allowed_collision_matrix,
         )
-        body.header.frame_id = UNIT_LINK
-        body.pose.orientation.w = 1.0
-        attached = AttachedCollisionObject(
-            link_name=UNIT_LINK, object=body, touch_links=[UNIT_LINK]
-        )
-        if not scene.process_attached_collision_object(attached):
-            raise ModelError("MoveIt did not attach the continuum robot. Its log says why.")
-        return self._state(self.machine.split(positions)[0], scene)
+        if contents != self._contents:
+            self._objects = Objects(self.machine, self.scene, known)
+            self._world, self._contents = (
+                World(self.machine, own, known, theirs is not None),
+                contents,
+            )
 
-    def _state(self, joints: Array, scene: PlanningScene | None = None) -> RobotState:
-        if scene is None:
-            state = RobotState(self._model)
-            state.set_to_default_values()
-        else:
-            state = copy.copy(scene.current_state)
+    def _state(self, joints: Array) -> RobotState:
+        state = RobotState(self._model)
+        state.set_to_default_values()
         state.set_joint_group_positions(GROUP, np.array(joints, dtype=float))
         state.update()
         return state
@@ -147,7 +166,7 @@ class MoveItBackend:
 
 
 @cache  # destroying a MoveItPy shuts down rclcpp for the whole process
-def _start(parameters: str, namespace: str) -> MoveItPy:
+def _start(parameters: str, namespace: str, name: str) -> MoveItPy:
     if _start.cache_info().currsize:
         raise ModelError("MoveIt already runs here with other settings. Use another process.")
     # Every node that MoveIt makes later may read the file again.
@@ -155,10 +174,19 @@ def _start(parameters: str, namespace: str) -> MoveItPy:
     atexit.register(shutil.rmtree, file.parent, ignore_errors=True)
     file.write_text(parameters, encoding="utf-8")
     try:
-        return MoveItPy(
-            node_name="ftl_moveit", name_space=namespace, launch_params_filepaths=[str(file)]
+        moveit = MoveItPy(
+            node_name=name,
+            name_space=namespace,
+            launch_params_filepaths=[str(file)],
+            # Neither may pass for move_group's, and the arm's state is always given.
+            provide_planning_service=False,
+            remappings={topic: f"{name}/{topic}" for topic in _PRIVATE_TOPICS},
         )
     except RuntimeError as error:
         raise ModelError(
             f"MoveIt did not start: {error}. Install ros-jazzy-moveit, with its OMPL planner."
         ) from error
+    # Destroying it while the interpreter ends crashes, so it is only shut down, and never freed.
+    ctypes.pythonapi.Py_IncRef(ctypes.py_object(moveit))
+    atexit.register(moveit.shutdown)
+    return moveit
