@@ -15,19 +15,21 @@ file(GLOB interfaces CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}"
 rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES ${message_packages})
 include(resource/repair_wheel_targets.cmake)
 
-# PyPI has no control_msgs, so without an installed one we build the types that we use.
-find_package(control_msgs QUIET)
-if(NOT control_msgs_FOUND)
-  include(ExternalProject)
-  string(REPLACE ";" "|" prefixes "${CMAKE_PREFIX_PATH}")
-  set(staged "${PROJECT_BINARY_DIR}/control_msgs")
-  ExternalProject_Add(control_msgs_fallback
-    SOURCE_DIR "${PROJECT_SOURCE_DIR}/resource/control_msgs"
-    LIST_SEPARATOR "|"
-    CMAKE_ARGS -Wno-dev "-DCMAKE_INSTALL_PREFIX=${staged}" "-DCMAKE_PREFIX_PATH=${prefixes}"
-      "-DCMAKE_BUILD_TYPE=${CMAKE_BUILD_TYPE}" "-DPython3_EXECUTABLE=${Python3_EXECUTABLE}")
-  install(DIRECTORY "${staged}/" DESTINATION .)
-endif()
+# PyPI has neither of these, so without an installed one we build the types that we use.
+include(ExternalProject)
+string(REPLACE ";" "|" prefixes "${CMAKE_PREFIX_PATH}")
+foreach(package control_msgs tf2_msgs)
+  find_package(${package} QUIET)
+  if(NOT ${package}_FOUND)
+    set(staged "${PROJECT_BINARY_DIR}/${package}")
+    ExternalProject_Add(${package}_fallback
+      SOURCE_DIR "${PROJECT_SOURCE_DIR}/resource/${package}"
+      LIST_SEPARATOR "|"
+      CMAKE_ARGS -Wno-dev "-DCMAKE_INSTALL_PREFIX=${staged}" "-DCMAKE_PREFIX_PATH=${prefixes}"
+        "-DCMAKE_BUILD_TYPE=${CMAKE_BUILD_TYPE}" "-DPython3_EXECUTABLE=${Python3_EXECUTABLE}")
+    install(DIRECTORY "${staged}/" DESTINATION .)
+  endif()
+endforeach()
 
 # rosidl has already installed a Python package of this name, with its own __init__.py, and a second
 # ament_python_install_package would clash with it. The sources go into the same folder.
@@ -42,7 +44,7 @@ install(DIRECTORY config examples launch DESTINATION share/${PROJECT_NAME}
 
 # What `ros2 run` finds. Each is the main() of the module of the same name.
 foreach(module nodes.planner nodes.shape_library nodes.executor nodes.tendon_driver nodes.visualizer
-    nodes.franka_setup sim.sim_arm sim.sim_servos cli.ftl)
+    nodes.franka_setup sim.sim_arm sim.sim_servos sim.twin cli.ftl)
   string(REGEX REPLACE ".*\\." "" name ${module})
   configure_file(resource/executable.py.in bin/${name} @ONLY FILE_PERMISSIONS
     OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)

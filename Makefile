@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 BUILD_INPUTS := pyproject.toml setup.py CMakeLists.txt package.xml \
-	$(wildcard msg/* srv/* action/* resource/*.* resource/control_msgs/*/*)
+	$(wildcard msg/* srv/* action/* resource/*.* resource/*_msgs/*/*)
 
 # .venv has a ROS of its own, which a sourced one must not get mixed into.
 unexport PYTHONPATH AMENT_PREFIX_PATH CMAKE_PREFIX_PATH COLCON_PREFIX_PATH LD_LIBRARY_PATH

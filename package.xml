@@ -16,6 +16,7 @@
   <depend>geometry_msgs</depend>
   <depend>sensor_msgs</depend>
   <depend>std_msgs</depend>
+  <depend>tf2_msgs</depend>
   <depend>trajectory_msgs</depend>
 
   <!-- The rest comes from pip, since Ubuntu's versions are too old: see docs/install.md. -->

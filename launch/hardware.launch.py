@@ -81,7 +81,7 @@ def start(context):
     mock, servos = (arguments[n] == "true" for n in ("use_mock_hardware", "use_simulated_servos"))
     nodes = with_stand_ins(nodes, scratch_folder(), arm="mock" if mock else "real", servos=servos)
     arm = [] if mock else franka(context, str(settings))
-    return [*arm, *node_actions(context, nodes, str(settings))]
+    return [*arm, *node_actions(context, nodes, str(settings), real_arm=not mock)]
 
 
 def generate_launch_description():

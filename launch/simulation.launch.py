@@ -1,8 +1,9 @@
 """Every node on simulated hardware, as `ftl up` starts them."""
 
-from launch.actions import OpaqueFunction
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
 from ftl_planner_ros.bringup.launching import (
+    SWITCH,
     common_arguments,
     loopback_argument,
     node_actions,
@@ -15,13 +16,21 @@ from launch import LaunchDescription
 
 def start(context):
     arguments = context.launch_configurations
+    twin = {} if arguments["twin"] == "true" else None
     nodes = simulation_nodes(
-        arguments["robot"], arguments["library"], scratch_folder(), **surroundings(context)
+        arguments["robot"],
+        arguments["library"],
+        scratch_folder(),
+        twin=twin,
+        **surroundings(context),
     )
     return node_actions(context, nodes)
 
 
 def generate_launch_description():
+    twin = DeclareLaunchArgument(
+        "twin", default_value="false", choices=SWITCH, description="With physics and a tracker."
+    )
     return LaunchDescription(
-        [*common_arguments(), *loopback_argument(), OpaqueFunction(function=start)]
+        [twin, *common_arguments(), *loopback_argument(), OpaqueFunction(function=start)]
     )

@@ -32,6 +32,10 @@ ONLY_PARSED = {
     "calibrate",
     "mjcf",
     "bench",
+    "view",
+    "register",
+    "record",
+    "report",
 }
 TREE = """<VTKFile type="PolyData"><PolyData><Piece NumberOfPoints="3" NumberOfLines="2">
 <Points><DataArray type="Float32" NumberOfComponents="3" format="ascii">0 0 0 9 0 0 0 9 0
@@ -65,6 +69,7 @@ def users_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("examples").symlink_to(ROOT / "examples")
     np.savetxt("vessel.csv", 1000 * arc(200, 2.5), delimiter=",")
+    Path("robot.yaml").write_text("version: 1\nextends: fr3_pcc\n")
     Path("tree.vtp").write_text(TREE)
     library = bundled("paper").library
     pairs = zip(library.q[:5].tolist(), library.points[:5].tolist(), strict=True)

@@ -1,9 +1,11 @@
 """What docs/architecture.md calls public is listed in public_surface.txt. Only add to that file."""
 
+import re
 from contextlib import suppress
 
 import pytest
 
+from ftl_planner_ros.bringup.specs import NodeSpec
 from ftl_planner_ros.bringup.system import simulation_nodes
 
 from helpers import surface
@@ -41,11 +43,14 @@ def test_nothing_public_is_lost_and_nothing_is_public_by_accident(kind):
 
 @pytest.mark.processes
 def test_the_running_nodes_have_their_ros_names(tmp_path):
-    nodes = simulation_nodes("fr3_pcc", "", tmp_path)
+    """As in a pip install, which has neither robot_state_publisher nor tf2."""
+    nodes = [n for n in simulation_nodes("fr3_pcc", "", tmp_path) if isinstance(n, NodeSpec)]
+    next(n for n in nodes if n.name == "visualizer").parameters["arm_frames"] = "visualizer"
     with running(*nodes) as graph:
 
         def found():
-            return set(surface.ros_names(graph.node, [node.name for node in nodes]))
+            names = surface.ros_names(graph.node, [node.name for node in nodes])
+            return {name for name in names if not re.match(r"planner subscribes to /?tf", name)}
 
         with suppress(AssertionError):  # the check below says what never came
             graph.wait_until(lambda: found() >= pinned("ros"))

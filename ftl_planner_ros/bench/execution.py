@@ -87,7 +87,7 @@ def real_controller(runs: int) -> Iterator[Figure]:
     ) as (_, client, _):
         for run in range(runs):
             path = paths[run // _RUNS_PER_PATH]
-            stop_at = generator.uniform(0.02, 0.8)
+            stop_at = generator.uniform(0.02, 0.65)  # any later, and it may arrive as it slows
 
             def cancel(feedback: Any, stop_at: float = stop_at) -> None:
                 if feedback.phase == "follow" and feedback.progress > stop_at:

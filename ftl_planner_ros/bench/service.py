@@ -46,10 +46,10 @@ def resident_mb(pid: int, field: str = "VmRSS") -> float:
 
 
 @contextmanager
-def _service(scene: str = "") -> Iterator[Service]:
+def _service(scene: str = "", backend: str = "") -> Iterator[Service]:
     confine_to_loopback()
     namespace, machine = f"bench_{os.getpid()}", Machine.from_config(DEFAULT_ROBOT)
-    nodes = planning_nodes(DEFAULT_ROBOT, scene=scene)
+    nodes = planning_nodes(DEFAULT_ROBOT, scene=scene, backend=backend)
     with (
         NodeProcesses(namespace, quiet=True) as processes,
         Client(namespace, _PATIENCE_S) as client,
@@ -61,10 +61,10 @@ def _service(scene: str = "") -> Iterator[Service]:
         yield Service(namespace, client, machine, pid, perf_counter() - start)
 
 
-def round_trips(paths: list[Array], scene: str, progress: Progress) -> list[Row]:
+def round_trips(paths: list[Array], scene: str, progress: Progress, backend: str = "") -> list[Row]:
     """For paths of the `paper` robot, placed in front of the arm."""
     paper, rows, stages = Robot.from_config("paper"), [], []
-    with _service(scene) as service:
+    with _service(scene, backend) as service:
         for index, path in enumerate(paths):
             placed = place(path, service.machine.robot)
             progress(index, len(paths))

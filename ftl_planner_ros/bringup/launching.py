@@ -21,6 +21,7 @@ from ftl_planner_ros.arm.model import Arm
 from ftl_planner_ros.bringup import ending
 from ftl_planner_ros.bringup.loopback import loopback_environment
 from ftl_planner_ros.bringup.specs import NodeSpec, Program, Spec
+from ftl_planner_ros.bringup.state_publisher import OWN_TF
 from ftl_planner_ros.common import share_path
 from ftl_planner_ros.robot.config import DEFAULT_ROBOT, FRAME_WITHOUT_ARM, load_config
 from ftl_planner_ros.ros.names import checked_namespace
@@ -28,7 +29,9 @@ from ftl_planner_ros.ros.names import checked_namespace
 SWITCH = ["true", "false"]
 _ENDS: dict[str, Literal["first", "later"]] = {
     "executor": "first",
-    **dict.fromkeys(("tendon_driver", "sim_servos", "sim_arm", "ros2_control_node"), "later"),
+    **dict.fromkeys(
+        ("tendon_driver", "sim_servos", "twin", "sim_arm", "ros2_control_node"), "later"
+    ),
 }
 
 
@@ -44,7 +47,7 @@ def common_arguments() -> list[Action]:
         ),
         DeclareLaunchArgument("scene", default_value="", description="A file of obstacles."),
         DeclareLaunchArgument(
-            "backend", default_value="", description="The planner's: builtin (default) or moveit."
+            "backend", default_value="", description="For IK and collisions: builtin or moveit."
         ),
         DeclareLaunchArgument("namespace", default_value="", description="For every node."),
         DeclareLaunchArgument(
@@ -103,14 +106,15 @@ def node_action(context: LaunchContext, node: Spec, parameter_file: str = "") ->
 
 
 def node_actions(
-    context: LaunchContext, nodes: Iterable[Spec], parameter_file: str = ""
+    context: LaunchContext, nodes: Iterable[Spec], parameter_file: str = "", real_arm: bool = False
 ) -> list[Action]:
-    """The nodes, and rviz if it was asked for."""
+    """The nodes, and rviz if it was asked for. A real arm's frames are on the global topics."""
     arguments = context.launch_configurations
     namespace = checked_namespace(arguments["namespace"])
     actions = [node_action(context, node, parameter_file) for node in nodes]
     if arguments["rviz"] == "true":
         options = ["-d", str(share_path("config", "ftl.rviz")), "-f", _frame(arguments["robot"])]
+        options += () if real_arm else OWN_TF
         actions.append(
             Node(package="rviz2", executable="rviz2", namespace=namespace, arguments=options)
         )

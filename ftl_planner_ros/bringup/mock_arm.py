@@ -5,8 +5,10 @@ from xml.etree import ElementTree
 
 import yaml
 
+from ftl_planner_ros.arm.description import machine_urdf
 from ftl_planner_ros.arm.model import Arm
 from ftl_planner_ros.bringup.specs import Program, find_program
+from ftl_planner_ros.bringup.state_publisher import has_state_publisher, state_publisher
 from ftl_planner_ros.common import share_path
 from ftl_planner_ros.ros.control.states import ARM_STATES
 
@@ -15,8 +17,7 @@ HARDWARE = "MockArm"
 
 
 def has_ros2_control() -> bool:
-    needed = {"controller_manager": "ros2_control_node", "robot_state_publisher": ""}
-    return all(find_program(package, name or package) for package, name in needed.items())
+    return has_state_publisher() and bool(find_program("controller_manager", "ros2_control_node"))
 
 
 def mock_arm(arm: Arm, folder: Path) -> list[Program]:
@@ -32,11 +33,7 @@ def mock_arm(arm: Arm, folder: Path) -> list[Program]:
     files = (str(share_path("config", "franka_controllers.yaml")), str(file))
     remap = ("--controller-ros-args", f"--remap joint_states:={ARM_STATES}")
     return [
-        Program(
-            "robot_state_publisher",
-            "robot_state_publisher",
-            {"robot_description": _description(arm)},
-        ),
+        state_publisher(_description(arm)),
         Program("controller_manager", "ros2_control_node", files=files),
         Program(
             "controller_manager",
@@ -48,9 +45,7 @@ def mock_arm(arm: Arm, folder: Path) -> list[Program]:
 
 
 def _description(arm: Arm) -> str:
-    root, add = ElementTree.fromstring(arm.urdf), ElementTree.SubElement
-    for tag in root.findall("ros2_control"):  # it might name a real robot
-        root.remove(tag)
+    root, add = ElementTree.fromstring(machine_urdf(arm)), ElementTree.SubElement
     control = add(root, "ros2_control", name=HARDWARE, type="system")
     hardware = add(control, "hardware")
     add(hardware, "plugin").text = "mock_components/GenericSystem"

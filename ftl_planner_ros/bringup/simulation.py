@@ -6,12 +6,12 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ftl_planner_ros.bringup.loopback import confine_to_loopback
 from ftl_planner_ros.bringup.processes import NodeProcesses
 from ftl_planner_ros.bringup.specs import Spec
-from ftl_planner_ros.bringup.system import simulation_nodes
+from ftl_planner_ros.bringup.system import VIEWER, simulation_nodes
 from ftl_planner_ros.errors import NotReadyError
 from ftl_planner_ros.msg import ExecutorStatus
 from ftl_planner_ros.nodes.client import Client
@@ -39,7 +39,11 @@ def simulation(
     quiet: bool = False,
     patient: bool = True,
     scene: str = "",
+    backend: str = "",
     real_controller: bool = False,
+    view: bool = False,
+    twin: dict[str, Any] | None = None,
+    registration: str = "",
 ) -> Iterator[Simulation]:
     """Confines this process to loopback, and makes SIGTERM and SIGHUP end it as Ctrl-C does."""
     confine_to_loopback()
@@ -47,11 +51,17 @@ def simulation(
         signal.signal(number, signal.default_int_handler)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ftl-simulation-")))
-        nodes = simulation_nodes(robot, library, folder, patient, scene, "", real_controller)
+        nodes = simulation_nodes(
+            robot, library, folder, patient, scene, backend, real_controller, twin
+        )
+        nodes += [VIEWER] * view
+        for node in nodes:
+            if node.name == "executor" and registration:
+                node.parameters["registration"] = str(Path(registration).expanduser().absolute())
         client = stack.enter_context(Client(namespace))
         require_free_namespace(client)
         processes = stack.enter_context(NodeProcesses(namespace, quiet=quiet))
-        processes.start(nodes)
+        _start(processes, nodes)
         _wait_until_ready(client, processes)
         yield Simulation(processes, client, nodes)
 
@@ -65,6 +75,16 @@ def require_free_namespace(client: Client) -> None:
                 f"A node '{name}' already runs in the namespace {namespace}. Stop it, or choose "
                 "another --namespace or ROS_DOMAIN_ID."
             )
+
+
+def _start(processes: NodeProcesses, nodes: list[Spec]) -> None:
+    """The driver once its port is there, or it would complain."""
+    drivers = [node for node in nodes if node.name == "tendon_driver"]
+    processes.start(node for node in nodes if node not in drivers)
+    while not all(Path(driver.parameters["port"]).exists() for driver in drivers):
+        processes.check()
+        time.sleep(0.05)
+    processes.start(drivers)
 
 
 def _wait_until_ready(client: Client, processes: NodeProcesses) -> None:

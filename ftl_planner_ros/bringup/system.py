@@ -3,18 +3,22 @@
 from pathlib import Path
 from typing import Any, Literal
 
+from ftl_planner_ros.arm.description import machine_urdf
 from ftl_planner_ros.arm.model import Arm
 from ftl_planner_ros.bringup.mock_arm import mock_arm
 from ftl_planner_ros.bringup.specs import NodeSpec, Spec
+from ftl_planner_ros.bringup.state_publisher import has_state_publisher, state_publisher
 from ftl_planner_ros.collision.scene import load_scene
 from ftl_planner_ros.errors import InvalidOptionError
 from ftl_planner_ros.robot.config import load_config
 from ftl_planner_ros.robot.tendons import Tendons
 from ftl_planner_ros.ros.backends import check_backend
+from ftl_planner_ros.ros.parameters import state_root
 from ftl_planner_ros.servos import defaults
 
 ArmKind = Literal["real", "mock", "simulated"]
 FRANKA_SETUP = NodeSpec("nodes.franka_setup", {})
+VIEWER = NodeSpec("nodes.viewer", {"browser": True})
 
 
 def planning_nodes(
@@ -26,7 +30,7 @@ def planning_nodes(
     return [
         NodeSpec("nodes.shape_library", {"robot": robot, "library": library}),
         NodeSpec("nodes.planner", {"robot": robot} | _given(scene=scene, backend=backend)),
-        NodeSpec("nodes.visualizer", {"robot": robot}),
+        NodeSpec("nodes.visualizer", {"robot": robot} | _given(scene=scene)),
     ]
 
 
@@ -39,7 +43,7 @@ def hardware_nodes(
     return [
         *planning_nodes(robot, library, scene, backend),
         NodeSpec("nodes.tendon_driver", {"robot": robot} | _given(port=port)),
-        NodeSpec("nodes.executor", {"robot": robot} | _given(scene=scene)),
+        NodeSpec("nodes.executor", {"robot": robot} | _given(scene=scene, backend=backend)),
     ]
 
 
@@ -51,16 +55,23 @@ def simulation_nodes(
     scene: str = "",
     backend: str = "",
     real_controller: bool = False,
+    twin: dict[str, Any] | None = None,
 ) -> list[Spec]:
     """The hardware's nodes on simulated hardware; for a robot with no arm, the planning nodes.
 
     `folder` lives as long as the simulation. `real_controller` takes ros2_control for `sim_arm`.
+    `twin` has the parameters of a twin, which then takes the place of `sim_servos`.
     """
-    if load_config(robot).arm is None:
+    if load_config(robot).arm is None and twin is None:
         return [*planning_nodes(robot, library, scene, backend)]
     nodes = hardware_nodes(robot, library, "", scene, backend)
     arm: ArmKind = "mock" if real_controller else "simulated"
-    return with_stand_ins(nodes, folder, arm=arm, servos=True, patient=patient)
+    specs = with_stand_ins(nodes, folder, arm=arm, servos=True, patient=patient)
+    if twin is None:
+        return specs
+    return [
+        NodeSpec("sim.twin", s.parameters | twin) if s.name == "sim_servos" else s for s in specs
+    ]
 
 
 def with_stand_ins(
@@ -86,8 +97,14 @@ def with_stand_ins(
         added += mock_arm(Arm(config.arm), folder)
     elif arm == "simulated":
         added.append(NodeSpec("sim.sim_arm", {"robot": robot}))
+        if has_state_publisher():
+            added.append(state_publisher(machine_urdf(Arm(config.arm))))
+    frames = "robot_state_publisher" if has_state_publisher() else "visualizer"
+    changes["visualizer"] = {"arm_frames": "driver" if arm == "real" else frames}
     if servos and arm != "real":  # while either half is real, so is the way in
         changes["executor"]["state_dir"] = str(folder)
+        # Apart, so that they never crowd a real robot's out.
+        changes["executor"]["log_dir"] = str(state_root() / "simulated_logs")
     if servos:
         count = len(Tendons(config).names)
         added.append(NodeSpec("sim.sim_servos", {"robot": robot, "port": port}))

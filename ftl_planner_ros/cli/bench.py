@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ftl_planner_ros.bench.tables import markdown
-from ftl_planner_ros.cli.options import progress_bar
+from ftl_planner_ros.cli.options import RobotOption, progress_bar
 from ftl_planner_ros.errors import InvalidOptionError, suggest
 
 app = typer.Typer(help="Measure accuracy, speed and memory.", no_args_is_help=True)
@@ -52,13 +52,14 @@ def service(
     scene: Annotated[str, typer.Option(help="A file of obstacles.")] = "",
     per_class: PerClass = 40,
     seed: Seed = 0,
+    backend: Annotated[str, typer.Option(help="For IK and collisions: builtin or moveit.")] = "",
 ) -> None:
     """Round trips, valid trajectories and memory of plan_ftl on fr3_pcc."""
     from ftl_planner_ros.bench.planning import all_paths
     from ftl_planner_ros.bench.service import round_trips
 
     with progress_bar("Calling plan_ftl") as progress:
-        rows = round_trips(all_paths(per_class, seed), scene, progress)
+        rows = round_trips(all_paths(per_class, seed), scene, progress, backend)
     print(markdown(rows))
 
 
@@ -139,3 +140,35 @@ def execution(
     for name, value, unit, target in parts[only] if only else chain(*parts.values()):
         aim = "" if target is None else f"  (at most {target:g})"
         print(f"{name:<52}{value:9.2f} {unit}{aim}", flush=True)
+
+
+@app.command()
+def tracking(
+    paths: Annotated[int, typer.Option(min=1, max=1000, help="Shared out among the twins.")] = 30,
+    twins: Annotated[int, typer.Option(min=1, max=100)] = 5,
+    seed: Annotated[
+        int, typer.Option(min=0, max=10_000, help="Of the paths and the first twin.")
+    ] = 0,
+    robot: RobotOption = "fr3_pcc",
+    rate_hz: Annotated[float, typer.Option(min=1, max=100, help="Of the tracker.")] = 50.0,
+    noise_mm: Annotated[float, typer.Option(min=0, max=10)] = 0.25,
+    delay_ms: Annotated[float, typer.Option(min=0, max=1000)] = 30.0,
+    physics: Annotated[bool, typer.Option(help="Without, the robot matches its model.")] = True,
+    register: Annotated[
+        bool, typer.Option(help="Without, the tracker gives the tip in the arm's frame.")
+    ] = True,
+    open_loop: Annotated[bool, typer.Option(help="Run each path without correction too.")] = True,
+) -> None:
+    """The true error of twins, without and with correction: half an hour."""
+    from ftl_planner_ros.bench.tracking import summary, twin_runs
+
+    twin = {"physics": physics, "tracker_own_frame": register, "tracker_rate_hz": rate_hz}
+    twin |= {"tracker_noise_m": noise_mm / 1000, "tracker_delay_s": delay_ms / 1000}
+    modes, seeds, runs = [False] * open_loop + [True], range(seed, seed + min(twins, paths)), []
+    with progress_bar("Inserting") as progress:
+        for correct, truth in twin_runs(robot, seeds, paths, twin, modes):
+            runs.append((correct, truth))
+            progress(len(runs), paths * len(modes))
+            if isinstance(truth, str):
+                print(truth, flush=True)
+    print(markdown(summary(runs)))

@@ -1,14 +1,16 @@
 """`ftl demo`: plan, approach, insert and retract, through real nodes on simulated hardware."""
 
 import os
+import shlex
+import sys
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from ftl_planner_ros.cli.execute import motion_bar
-from ftl_planner_ros.cli.options import RobotOption
+from ftl_planner_ros.cli.options import RobotOption, TwinOption, TwinSeed, ViewOption, progress_bar
 
 
 def demo(
@@ -17,11 +19,13 @@ def demo(
         float | None, typer.Option(help="In m/s. By default the planner's gentle one.")
     ] = None,
     picture: Annotated[Path, typer.Option(help="A .png or .gif to write.")] = Path("out/demo.png"),
+    view: ViewOption = False,
+    twin: TwinOption = False,
+    seed: TwinSeed = 0,
 ) -> None:
     """Plan an example path, run it on simulated hardware, and report the measured error."""
     from ftl_planner_ros.api import Planner, read_path
     from ftl_planner_ros.arm.machine import Machine
-    from ftl_planner_ros.bench.tip_error import measured_insertion
     from ftl_planner_ros.bringup.simulation import simulation
     from ftl_planner_ros.common import share_path
     from ftl_planner_ros.plots.plan import draw_plan
@@ -31,7 +35,17 @@ def demo(
     machine, path = Machine.from_config(robot), read_path(file)
     print("Starting the nodes. The first start compiles, which takes a minute or two.", flush=True)
     # In a namespace of its own, the demo cannot reach any other robot on this computer.
-    with simulation(robot, namespace=f"demo_{os.getpid()}", quiet=True) as (_, client, _):
+    with simulation(
+        robot,
+        namespace=f"demo_{os.getpid()}",
+        quiet=True,
+        view=view,
+        twin={"seed": seed} if twin else None,
+    ) as (
+        _,
+        client,
+        _,
+    ):
         began = time.perf_counter()
         plan = client.plan(path, max_tip_speed=tip_speed or 0.0)
         round_trip_s, points = time.perf_counter() - began, plan.trajectory.points
@@ -44,18 +58,48 @@ def demo(
             f"({1e3 * round_trip_s:.0f} ms with the service call)",
             flush=True,
         )
-        with motion_bar("Approaching, then inserting") as show:
-            error = measured_insertion(client, machine, plan.trajectory, path, show)
-        print(
-            f"Approached, and inserted {1e3 * client.status().insertion_depth:.0f} mm.\n"
-            f"  measured tip   {1e3 * error.worst_m:.2f} mm from the path at worst, "
-            f"{1e3 * error.end_m:.2f} mm from its end",
-            flush=True,
-        )
-        with motion_bar("Retracting") as show:
-            client.retract(on_feedback=show)
+        if view and sys.stdin.isatty():
+            input("Open the view, then press Enter to start. ")
+        if twin:
+            _compare(client, plan.trajectory, path)
+        else:
+            _insert(client, machine, plan.trajectory, path)
         print("Retracted.", flush=True)
     # Plans are deterministic, so this is the one that just ran.
     speed = {"max_tip_speed_m_s": tip_speed} if tip_speed else {}
     draw_plan(Planner(machine.robot).plan(path, **speed), picture)  # type: ignore[arg-type]
     print(f"Drew the plan in {picture}")
+
+
+def _insert(client: Any, machine: Any, trajectory: Any, path: Any) -> None:
+    from ftl_planner_ros.bench.tip_error import measured_insertion
+
+    with motion_bar("Approaching, then inserting") as show:
+        error = measured_insertion(client, machine, trajectory, path, show)
+    print(
+        f"Approached, and inserted {1e3 * client.status().insertion_depth:.0f} mm.\n"
+        f"  model's tip    {1e3 * error.worst_m:.2f} mm from the path at worst, "
+        f"{1e3 * error.end_m:.2f} mm from its end\n"
+        "A real robot misses its model by far more: see 'ftl demo --twin'.",
+        flush=True,
+    )
+    with motion_bar("Retracting") as show:
+        client.retract(on_feedback=show)
+
+
+def _compare(client: Any, trajectory: Any, path: Any) -> None:
+    from ftl_planner_ros.bench.tracking import register_twin, true_insertion
+
+    with progress_bar("Registering the tracker") as progress:
+        residual_m = register_twin(client, progress)
+    print(f"Registered the twin's tracker, with a residual of {1e3 * residual_m:.2f} mm.")
+    print("By the twin's ground truth, in mm from the path:")
+    print(f"{'':21}tip, mean  tip, worst  tip, at the end  body, mean", flush=True)
+    for correct, name in ((False, "without correction"), (True, "with correction")):
+        with motion_bar(f"Inserting {name}") as show:
+            truth, result = true_insertion(client, trajectory, path, correct, show)
+        cells = (f"{1e3 * m:{width}.2f}" for m, width in zip(truth, (9, 12, 17, 12), strict=True))
+        print(f"  {name:19}{''.join(cells)}", flush=True)
+        with motion_bar("Retracting") as show:
+            client.retract(on_feedback=show)
+    print(f"To draw the corrected run: ftl report {shlex.quote(result.log)}")

@@ -26,6 +26,8 @@ _REQUIRED = {
     "joblib": "pip install joblib",
     "matplotlib": "pip install matplotlib",
     "dynamixel_sdk": "pip install dynamixel-sdk",
+    "mcap_ros2": "pip install mcap mcap-ros2-support",
+    "tf2_msgs.msg": "apt install ros-jazzy-tf2-msgs, or run 'pip install .'",
     "rclpy": "source /opt/ros/jazzy/setup.bash, or run 'pip install .' in the checkout",
     "control_msgs.action": "apt install ros-jazzy-control-msgs, or run 'pip install .'",
     "ftl_planner_ros.srv": "run 'make setup', or 'colcon build' and source install/setup.bash",
@@ -36,7 +38,8 @@ _OPTIONAL = {
     "moveit": "for backend:=moveit: apt install ros-jazzy-moveit-py",
     "controller_manager_msgs": "for the real controller: apt install ros-jazzy-ros2-control",
     "franka_msgs": "for a real arm: build franka_ros2",
-    "mujoco": "for 'ftl bench prb': pip install mujoco",
+    "mujoco": "for the twin: pip install mujoco",
+    "viser": "for 'ftl view': pip install viser",
     "vtkmodules": "for .vtp files: pip install vtk",
     "distributed": "for 'ftl library build --dask': pip install 'dask[distributed]'",
 }

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ftl_planner_ros.cli.options import NamespaceOption, progress_bar
+from ftl_planner_ros.cli.options import NamespaceOption, YesOption, progress_bar
 from ftl_planner_ros.errors import InvalidOptionError
 
 _TIMEOUT_S = 10.0
@@ -26,7 +26,8 @@ def execute(
     approach: Annotated[bool, typer.Option(help="First move to the plan's start.")] = True,
     speed: Annotated[float, typer.Option(help="The share of the motion's own speed.")] = 1.0,
     namespace: NamespaceOption = "",
-    yes: Annotated[bool, typer.Option("--yes", help="Move without asking.")] = False,
+    yes: YesOption = False,
+    correct: Annotated[bool, typer.Option("--correct", help="Steer by the tracker.")] = False,
 ) -> None:
     """Move the robot through a running executor. Ctrl-C slows it to rest on its path."""
     if (plan is not None) + resume + retract != 1:
@@ -66,7 +67,8 @@ def execute(
         if not yes:
             typer.confirm(f"{verb} at {speed:.0%} speed? The robot will move.", abort=True)
         with motion_bar("Moving") as show:
-            print(move(speed=speed, on_feedback=show).message)
+            result = move(speed=speed, on_feedback=show, correct=correct)
+        print(result.message + f"\nIts log is {result.log}" * bool(result.log))
 
 
 @contextmanager

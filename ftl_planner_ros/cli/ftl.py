@@ -15,7 +15,9 @@ from ftl_planner_ros.cli import (
     servos,
     show,
     stop,
+    tracker,
     up,
+    view,
 )
 from ftl_planner_ros.errors import FTLError
 
@@ -30,11 +32,15 @@ app.command()(demo.demo)
 app.command()(up.up)
 app.command()(plan.plan)
 app.command()(show.show)
+app.command()(view.view)
 app.command()(execute.execute)
+app.command()(show.report)
 app.command()(stop.stop)
 app.command()(stop.recover)
 app.add_typer(servos.app, name="servos")
 app.add_typer(library.app, name="library")
+app.command()(tracker.register)
+app.command()(tracker.record)
 app.command()(calibrate.calibrate)
 app.command()(calibrate.mjcf)
 app.command()(doctor.doctor)

@@ -10,6 +10,12 @@ import typer
 from ftl_planner_ros.errors import InvalidOptionError
 
 RobotOption = Annotated[str, typer.Option(help="A bundled robot's name, or a robot file.")]
+TwinOption = Annotated[
+    bool, typer.Option("--twin", help="With a robot that misses its model, and a tracker.")
+]
+TwinSeed = Annotated[int, typer.Option(min=0, max=1_000_000, help="Which twin.")]
+YesOption = Annotated[bool, typer.Option("--yes", help="Move without asking.")]
+ViewOption = Annotated[bool, typer.Option("--view", help="Show it in the browser too.")]
 NamespaceOption = Annotated[str, typer.Option(help="The robot's ROS namespace.")]
 
 

@@ -1,4 +1,4 @@
-"""`ftl show`: a picture of a plan."""
+"""`ftl show` and `ftl report`: pictures of a plan and of a run."""
 
 from pathlib import Path
 from typing import Annotated
@@ -25,3 +25,20 @@ def show(
     with progress_bar("Drawing") as progress:
         draw_plan(loaded, out, progress)
     print(f"Wrote {out}")
+
+
+def report(
+    log: Annotated[Path, typer.Argument(help="A run's .mcap file, as the executor wrote it.")],
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", "-o", help="The .png to write. By default LOG.png, here."),
+    ] = None,
+) -> None:
+    """Draw a run's planned tip against its measured one, and the error against depth."""
+    from ftl_planner_ros.plots.run import draw_run
+    from ftl_planner_ros.tracking.run_file import read_run
+
+    run, out = read_run(log), out or Path(log.with_suffix(".png").name)
+    refuse_overwrite(out, log)
+    draw_run(run, out)
+    print(f"{run.outcome}\nWrote {out}")

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from ftl_planner_ros.cli.options import RobotOption
+from ftl_planner_ros.cli.options import RobotOption, TwinOption, TwinSeed, ViewOption
 
 
 def up(
@@ -17,11 +17,30 @@ def up(
     ] = "",
     scene: Annotated[str, typer.Option(help="A file of obstacles to avoid.")] = "",
     namespace: Annotated[str, typer.Option(help="A ROS namespace for every node.")] = "",
+    backend: Annotated[str, typer.Option(help="For IK and collisions: builtin or moveit.")] = "",
+    view: ViewOption = False,
+    twin: TwinOption = False,
+    seed: TwinSeed = 0,
+    twin_of: Annotated[
+        str, typer.Option(help="The robot that the twin is built as, if not --robot.")
+    ] = "",
+    registration: Annotated[
+        str, typer.Option(help="Where 'ftl register' keeps its file. By default it is not kept.")
+    ] = "",
 ) -> None:
     """Start every node on simulated hardware, on this computer alone, until Ctrl-C."""
     from ftl_planner_ros.bringup.simulation import simulation
 
-    system = simulation(robot, library, namespace, scene=scene)
+    system = simulation(
+        robot,
+        library,
+        namespace,
+        scene=scene,
+        backend=backend,
+        view=view,
+        twin={"seed": seed, "robot": twin_of or robot} if twin or twin_of else None,
+        registration=registration,
+    )
     with suppress(KeyboardInterrupt), system as (nodes, client, _):
         client.close()
         print(f"Ready: {', '.join(nodes.processes)}. Ctrl-C ends them.", flush=True)

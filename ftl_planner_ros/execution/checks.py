@@ -7,6 +7,8 @@ import numpy as np
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.errors import InvalidOptionError, TimingError
 from ftl_planner_ros.execution.errors import ExecutionError
+from ftl_planner_ros.paths.polyline import distance_to_line
+from ftl_planner_ros.pipeline.entry_zones import MOST_DEPTH_M
 from ftl_planner_ros.trajectory.form import (
     check_finite,
     check_names,
@@ -18,6 +20,7 @@ from ftl_planner_ros.trajectory.trajectory import MAX_DURATION_S, Trajectory
 
 MIN_SPEED = 0.01
 _BEND_ALLOWANCE = 1.02  # a spline through shapes at the limit overshoots it a little
+_STRAYING_SHARE = 0.1  # of its depth, by which an inserted body may miss the entry
 _REST_SHARE = 1e-4  # of a joint's speed limit
 
 
@@ -92,3 +95,30 @@ def check_limits(trajectory: Trajectory, limits: JointLimits) -> None:
             limits.check(trajectory)
     except TimingError as error:
         raise ExecutionError("LIMIT_EXCEEDED", str(error)) from error
+
+
+def refuse_insertion(move: Trajectory, machine: Machine) -> None:
+    """In an insertion the tip never draws back, and the body ends up where the tip began."""
+    backbones = machine.backbones(move.evenly(100))
+    steps, headings = np.diff(backbones[:, -1], axis=0), np.diff(backbones[1:, -2:], axis=1)[:, 0]
+    ahead_m = np.cumsum(np.sum(steps * headings, axis=1) / np.linalg.norm(headings, axis=1))
+    way_m = np.linalg.norm(steps, axis=1).sum()
+    aside_m = distance_to_line(backbones[:1, -1], np.ascontiguousarray(backbones[-1]))[0]
+    advances = ahead_m[-1] > max(way_m / 2, MOST_DEPTH_M) and ahead_m.min() > -MOST_DEPTH_M
+    if advances and aside_m < machine.robot.config.body_radius_m + _STRAYING_SHARE * way_m:
+        raise InvalidOptionError(
+            "The robot follows its tip, as in an insertion, and after a free move it could not "
+            "be retracted. Send it with the command RUN."
+        )
+
+
+def check_arm(trajectory: Trajectory, machine: Machine) -> None:
+    """For a trajectory that carries a correction. The tendons' share gives way by itself."""
+    if len(trajectory.times_s) > 1:
+        shares = machine.split(machine.limits.shares(trajectory))[0].max(axis=(0, 1))
+        if shares.max() > 1 + 1e-9:
+            raise ExecutionError(
+                "LIMIT_EXCEEDED",
+                f"With the correction, {machine.joint_names[shares.argmax()]} would pass a limit. "
+                "Retract without a correction, and plan further from the limit.",
+            )

@@ -1,125 +1,197 @@
-"""The three kinds of goal, from their checks to the robot at rest."""
+"""The kinds of goal, from their checks to the robot at rest."""
 
-from collections.abc import Generator, Iterator
-from contextlib import suppress
-from typing import NamedTuple
-
-import numpy as np
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
 
 from ftl_planner_ros.common import Array
-from ftl_planner_ros.errors import FileError, FTLError, NotReadyError, TimingError
-from ftl_planner_ros.execution.checks import check_bends, check_pulls, checked
+from ftl_planner_ros.errors import TimingError
+from ftl_planner_ros.execution.checks import (
+    check_arm,
+    check_bends,
+    check_pulls,
+    checked,
+    refuse_insertion,
+)
+from ftl_planner_ros.execution.correction.bounds import with_room
+from ftl_planner_ros.execution.correction.phases import Experience, Phases
 from ftl_planner_ros.execution.errors import ExecutionError
+from ftl_planner_ros.execution.gauge import Gauge
 from ftl_planner_ros.execution.halves import Halves
 from ftl_planner_ros.execution.insertion import RESET_ADVICE, Insertion
+from ftl_planner_ros.execution.mover import Mover
 from ftl_planner_ros.execution.obstacles import Obstacles
 from ftl_planner_ros.execution.rewinding import rewinding
 from ftl_planner_ros.execution.settings import describe_excess, describe_tip_excess, tip_distance_m
-from ftl_planner_ros.execution.supervision import Supervision
 from ftl_planner_ros.pipeline.approach import plan_approach
 from ftl_planner_ros.pipeline.entry_zones import refuse_start_inside
+from ftl_planner_ros.trajectory.lines import rest_to_rest
+from ftl_planner_ros.trajectory.offsetting import shifted
 from ftl_planner_ros.trajectory.retiming import Motion
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
-_SETTLE_WAIT_S = 0.5
-
-
-class Progress(NamedTuple):
-    """The fields of the action's feedback."""
-
-    phase: str
-    progress: float
-    insertion_depth: float
-    tracking_error: float
+Show = Callable[[Trajectory, Trajectory | None], None]  # what is about to run, and its approach
 
 
 class Conductor:
     """For one goal. Each kind is a generator, resumed once a tick, that raises if it fails."""
 
     def __init__(
-        self, halves: Halves, insertion: Insertion, speed: float, obstacles: Obstacles
+        self,
+        halves: Halves,
+        insertion: Insertion,
+        speed: float,
+        obstacles: Obstacles,
+        gauge: Gauge,
+        experience: Experience,
+        show: Show = lambda _trajectory, _approach: None,
     ) -> None:
         self.canceled = False
-        self._halves, self._machine, self._settings = halves, halves.machine, halves.settings
-        self._insertion = insertion
-        self._speed = speed
-        self._obstacles = obstacles
-        self._phase = ""
-        self._holding = False
-        self._setpoints = np.empty(0)  # of the robot at rest, where the next motion begins
-        self._supervision: Supervision | None = None
+        self.mover = Mover(halves, insertion, obstacles, gauge, lambda: self.canceled)
+        self._machine, self._settings = halves.machine, halves.settings
+        self._insertion, self._obstacles = insertion, obstacles
+        self._speed, self._show = speed, show
+        self._phases = Phases(self.mover, speed, experience)
 
-    def run(self, trajectory: Trajectory, approach: bool) -> Iterator[None]:
+    def run(self, trajectory: Trajectory, approach: bool, correct: bool = False) -> Iterator[None]:
+        insertion, aim = self._insertion, self._checked(trajectory)
+        aim = aim.stretched(with_room(self._machine, aim)) if correct else aim
+        self._obstacles.backend.refresh()
+        positions = yield from self._find_robot()
+        trajectory, aim = self._continued(aim)
+        start = trajectory.positions[0]
+        gap = self._gap(positions, start) or insertion.jump_to(positions, start)
+        self._allow_gap(gap, approach)
+        if not gap and not insertion.inserted and (left := insertion.last_entry()):
+            refuse_start_inside(self._machine, start, left, here=positions)
+        self._obstacles.check(aim, insertion, trajectory)
+        if correct:
+            yield from self._phases.check_tracker(insertion.offset * insertion.inserted)
+        run_up = self._phases.run_up(aim) if correct and not insertion.inserted else None
+        line = self._plan_approach(aim, run_up) if gap or run_up else None
+        motion = insertion.begin(
+            trajectory,
+            None if aim is trajectory else aim,
+            approaching=line is not None,
+            corrected=correct,
+        )
+        self._show(aim, line)
+        if line is not None:
+            yield from self._approach(line)
+        yield from self._go_on(motion, correct, run_up)
+
+    def resume(self, correct: bool = False) -> Iterator[None]:
+        self._obstacles.backend.refresh()
+        yield from self._find_robot()
+        rest, record = self._insertion.remainder(), self._insertion.record
+        assert record is not None
+        correct, run_up = correct or record.corrected, None
+        if len(rest.trajectory.times_s) > 1:
+            planned = (
+                record.planned.sample(rest.source_s) if record.aim else rest.trajectory.positions
+            )
+            self._obstacles.check(
+                replace(rest.trajectory, positions=planned),
+                self._insertion,
+                rest.trajectory if record.aim and not correct else None,
+            )
+            if not correct:
+                check_bends(rest.trajectory, self._machine)
+        if correct:
+            yield from self._phases.require_tracker()
+        if not record.approaching:
+            yield from self._rewind(rest.trajectory.positions[0])
+        if correct:
+            yield from self._phases.check_tracker(self._insertion.offset)
+            self._insertion.update(corrected=True)
+        if record.approaching:
+            self._require_outside()
+            run_up = self._phases.run_up(record.planned) if correct else None
+            yield from self._approach(self._plan_approach(record.planned, run_up))
+        slower = with_room(self._machine, rest.trajectory) if correct else 1.0
+        motion = Motion(rest.trajectory.stretched(max(slower, 1 / self._speed)), rest.source_s)
+        yield from self._go_on(motion, correct, run_up)
+
+    def retract(self, correct: bool = False) -> Iterator[None]:
+        yield from self._find_robot()
+        insertion = self._insertion
+        if not insertion.inserted:
+            insertion.leave()
+            return
+        way_out, aim = insertion.way_out()
+        slower = 1 / self._speed
+        if correct:
+            self._obstacles.backend.refresh()
+            yield from self._phases.require_tracker()
+            yield from self._rewind(insertion.place)
+            yield from self._phases.check_tracker(insertion.offset)
+            self._phases.engage()
+            aim = aim or way_out
+            way_out = shifted(aim, insertion.offset)
+            slower = max(slower, with_room(self._machine, way_out))
+            check_arm(way_out.stretched(slower), self._machine)
+        # As a goal of its own, so that resuming a stopped retraction leads on out.
+        aim = aim.stretched(slower) if aim else None
+        motion = insertion.begin(way_out.stretched(slower), aim, corrected=correct)
+        yield from self._rewind(way_out.positions[0])
+        yield from self.mover.follow("retract", motion)
+        insertion.finish()
+
+    def move_freely(self, trajectory: Trajectory, approach: bool) -> Iterator[None]:
+        """Should it be stopped, resuming goes to its end by an approach."""
+        trajectory, insertion = self._checked(trajectory), self._insertion
+        self._obstacles.backend.refresh()
+        positions = yield from self._find_robot()
+        self._require_outside("a free move")
+        refuse_insertion(trajectory, self._machine)
+        self._allow_gap(gap := self._gap(positions, trajectory.positions[0]), approach)
+        self._obstacles.check_free(trajectory, insertion.last_entry())
+        line = self._plan_approach(trajectory, None) if gap else None
+        end = trajectory.positions[-1]
+        insertion.begin(rest_to_rest(trajectory.joint_names, end, end, 0.1, 1), approaching=True)
+        if line is not None:
+            yield from self._approach(line)
+        led_in = Motion.whole(trajectory).led_in(self.mover.setpoints, self._machine.limits)
+        yield from self.mover.prelude("approach", led_in.trajectory)
+        insertion.leave()
+
+    def _go_on(
+        self, motion: Motion, correct: bool, run_up: tuple[Trajectory, Trajectory] | None
+    ) -> Iterator[None]:
+        if run_up:
+            yield from self._phases.enter(*run_up)
+            offset = self.mover.setpoints - motion.trajectory.positions[0]
+            motion = Motion(shifted(motion.trajectory, offset), motion.source_s)
+        elif correct:
+            self._phases.engage()
+        if self._insertion.offset.any():
+            check_arm(motion.trajectory, self._machine)
+        yield from self.mover.follow("follow", motion)
+        self._insertion.update(certain=True)
+        if correct and self._insertion.inserted:
+            yield from self._phases.settle()
+        self._insertion.finish()
+
+    def _checked(self, trajectory: Trajectory) -> Trajectory:
         trajectory = checked(trajectory, self._machine.limits, self._speed)
         check_bends(trajectory, self._machine)
         check_pulls(trajectory, self._machine, self._settings.pull_allowance_m)
-        positions = yield from self._find_robot()
-        start = trajectory.positions[0]
-        gap = self._gap(positions, start) or self._insertion.jump_to(positions, start)
-        if gap and not approach:
-            advice = "Resume or retract." if self._insertion.inserted else "Set 'approach'."
-            raise ExecutionError("NOT_AT_START", f"{gap} {advice}")
-        if gap:
-            self._require_outside()
-        elif not self._insertion.inserted and (left := self._insertion.last_entry()):
-            refuse_start_inside(self._machine, start, left, here=positions)
-        self._obstacles.check(trajectory, self._insertion)
-        line = self._plan_approach(trajectory) if gap else None
-        motion = self._insertion.begin(trajectory, approaching=line is not None)
-        if line is not None:
-            yield from self._approach(line)
-        yield from self._follow("follow", motion)
+        return trajectory
 
-    def resume(self) -> Iterator[None]:
-        yield from self._find_robot()
-        rest = self._insertion.remainder()
-        if len(rest.trajectory.times_s) > 1:
-            self._obstacles.check(rest.trajectory, self._insertion)
-        if self._insertion.record and self._insertion.record.approaching:
-            self._require_outside()
-            yield from self._approach(self._plan_approach(rest.trajectory))
-        else:
-            yield from self._rewind(rest.trajectory.positions[0])
-        motion = Motion(rest.trajectory.stretched(1 / self._speed), rest.source_s)
-        yield from self._follow("follow", motion)
-
-    def retract(self) -> Iterator[None]:
-        yield from self._find_robot()
-        if not self._insertion.inserted:
-            self._insertion.leave()
-            return
-        way_out = self._insertion.way_out()
-        # As a goal of its own, so that resuming a stopped retraction leads on out.
-        motion = self._insertion.begin(way_out.stretched(1 / self._speed))
-        yield from self._rewind(way_out.positions[0])
-        yield from self._follow("retract", motion)
-
-    def progress(self) -> Progress | None:
-        supervision, record, route = (
-            self._supervision,
-            self._insertion.record,
-            self._insertion.route,
-        )
-        if supervision is None or record is None or route is None:
-            return None
-        place_s = supervision.source_s
-        if self._phase in ("approach", "rewind"):
-            share, depth_m = place_s, self._insertion.depth_m
-        else:
-            length_s = max(record.route.duration_s - record.goal_start_s, 1e-9)
-            share, depth_m = (place_s - record.goal_start_s) / length_s, route.depth_m(place_s)
-        phase = "stop" if supervision.slowing else self._phase
-        return Progress(phase, float(np.clip(share, 0, 1)), depth_m, supervision.tip.error_m)
+    def _continued(self, given: Trajectory) -> tuple[Trajectory, Trajectory]:
+        """With and without an earlier correction: a goal may go on from the plan or the joints."""
+        if not self._insertion.inserted or not (offset := self._insertion.offset).any():
+            return given, given
+        start, here = given.positions[0], self.mover.setpoints
+        gaps_m = [tip_distance_m(self._machine, start, place) for place in (here - offset, here)]
+        if gaps_m[1] < gaps_m[0]:
+            return given, shifted(given, -offset)
+        check_bends(trajectory := shifted(given, offset), self._machine)
+        check_arm(trajectory, self._machine)
+        return trajectory, given
 
     def _find_robot(self) -> Generator[None, None, Array]:
-        positions = yield from self._rest()
+        positions = yield from self.mover.rest()
         self._insertion.locate(positions)
-        return positions
-
-    def _rest(self) -> Generator[None, None, Array]:
-        positions = yield from self._halves.rest()
-        self._setpoints = self._halves.setpoints(positions)
-        self._stop_if_canceled()
         return positions
 
     def _gap(self, positions: Array, start: Array) -> str:
@@ -130,85 +202,44 @@ class Conductor:
             tip_distance_m(machine, positions, start), settings.tip_tolerance_m, place
         )
 
-    def _require_outside(self) -> None:
+    def _allow_gap(self, gap: str, approach: bool) -> None:
+        if gap and not approach:
+            advice = "Resume or retract." if self._insertion.inserted else "Set 'approach'."
+            raise ExecutionError("NOT_AT_START", f"{gap} {advice}")
+        if gap:
+            self._require_outside()
+
+    def _require_outside(self, motion: str = "an approach") -> None:
         if self._insertion.inserted:
             depth_m = self._insertion.depth_m
             state = f"is inserted by {1e3 * depth_m:.1f} mm" if depth_m else "may be inserted"
             raise ExecutionError(
                 "INSERTED",
-                f"The robot {state}, and an approach would drag it sideways. Retract first. "
+                f"The robot {state}, and {motion} would drag it sideways. Retract first. "
                 f"{RESET_ADVICE}",
             )
 
-    def _plan_approach(self, trajectory: Trajectory) -> Trajectory:
+    def _plan_approach(
+        self, trajectory: Trajectory, run_up: tuple[Trajectory, Trajectory] | None
+    ) -> Trajectory:
         share, backend = self._settings.approach_speed, self._obstacles.backend
-        limits = self._machine.limits.scaled(share, share)
+        limits, left = self._machine.limits.scaled(share, share), self._insertion.last_entry()
+        if run_up and left:  # the approach itself ends too far back to notice
+            refuse_start_inside(self._machine, trajectory.positions[0], left)
         try:
-            line = plan_approach(
-                backend, self._setpoints, trajectory, limits, self._insertion.last_entry()
-            )
+            goal = run_up[1] if run_up else trajectory
+            line = plan_approach(backend, self.mover.setpoints, goal, limits, left)
         except TimingError as error:
             raise ExecutionError("LIMIT_EXCEEDED", str(error)) from error
         return line.stretched(1 / self._speed)
 
     def _approach(self, line: Trajectory) -> Iterator[None]:
         # No joint states were read while the approach was being checked.
-        positions = yield from self._rest()
+        positions = yield from self.mover.rest()
         if gap := self._gap(positions, line.positions[0]):
             raise ExecutionError("NOT_AT_START", f"{gap} It moved; send the goal again.")
-        yield from self._prelude("approach", line)
+        yield from self.mover.prelude("approach", line)
 
     def _rewind(self, goal: Array) -> Iterator[None]:
-        if line := rewinding(self._machine, self._setpoints, goal):
-            yield from self._prelude("rewind", line.stretched(1 / self._speed))
-
-    def _prelude(self, phase: str, line: Trajectory) -> Iterator[None]:
-        """A motion that is no part of the route."""
-        yield from self._supervise(phase, Motion(line, line.times_s / line.duration_s))
-        yield from self._rest()
-
-    def _follow(self, phase: str, motion: Motion) -> Iterator[None]:
-        insertion = self._insertion
-        # Should this process die, the halves may go on to the end.
-        insertion.update(approaching=False, certain=False, place_s=float(motion.source_s[-1]))
-        try:
-            yield from self._supervise(phase, motion.led_in(self._setpoints, self._machine.limits))
-        except ExecutionError:
-            with suppress(FileError):  # the record on disk is still safe, and the stop matters more
-                yield from self._note_stop()
-            raise
-        insertion.finish()
-
-    def _supervise(self, phase: str, motion: Motion) -> Iterator[None]:
-        self._phase = phase
-        self._supervision = supervision = Supervision(self._halves, motion, lambda: self.canceled)
-        try:
-            yield from supervision.run()
-        except Exception as error:
-            silent = yield from supervision.hold()
-            self._holding = not silent
-            code = error.code if isinstance(error, ExecutionError) else "INTERNAL_ERROR"
-            cause = str(error) if isinstance(error, FTLError) else repr(error)
-            if code == "STATE_LOST":  # by now the half may have said why
-                cause = " ".join([cause, *filter(None, (h.obstacle() for h in self._halves.each))])
-            outcome = "Both halves hold."
-            if silent:
-                names = " and the ".join(half.name for half in silent)
-                outcome = (
-                    f"The {names} did not confirm the stop; if it moves, press the stop button."
-                )
-            raise ExecutionError(code, f"{cause.rstrip('.')}. {outcome}") from error
-        finally:
-            self._halves.beat(None)
-
-    def _note_stop(self) -> Iterator[None]:
-        assert self._supervision is not None
-        arrived = self._supervision.arrived
-        self._insertion.update(place_s=self._supervision.source_s, certain=arrived)
-        if not arrived and self._holding and not self._halves.obstacle():
-            with suppress(NotReadyError):
-                self._insertion.locate((yield from self._halves.rest(_SETTLE_WAIT_S)))
-
-    def _stop_if_canceled(self) -> None:
-        if self.canceled:
-            raise ExecutionError("CANCELED", "Stopped before the start.")
+        if line := rewinding(self._machine, self.mover.setpoints, goal):
+            yield from self.mover.prelude("rewind", line.stretched(1 / self._speed))

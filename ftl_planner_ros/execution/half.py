@@ -1,7 +1,10 @@
 """The arm's controller and the tendon driver, as the executor sees them."""
 
+from collections.abc import Iterable
 from enum import Enum, auto
 from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.trajectory.trajectory import Trajectory
@@ -11,6 +14,13 @@ class State(NamedTuple):
     time_s: float  # on steady time, like all others here
     positions: Array
     clock_offset_s: float  # this computer's clock less the sender's, with the shortest transit
+
+
+def joined(states: Iterable[State | None]) -> tuple[Array, Array]:
+    """The positions of all joints, and the time of each."""
+    known = [state for state in states if state]
+    stamps_s = [np.full(len(state.positions), state.time_s) for state in known]
+    return np.concatenate([state.positions for state in known]), np.concatenate(stamps_s)
 
 
 class GoalStatus(Enum):

@@ -8,7 +8,7 @@ import numpy as np
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import NotReadyError
-from ftl_planner_ros.execution.half import GoalStatus, Half, Order
+from ftl_planner_ros.execution.half import GoalStatus, Half, Order, joined
 from ftl_planner_ros.execution.settings import ExecutionSettings
 from ftl_planner_ros.trajectory.retiming import standstill
 from ftl_planner_ros.trajectory.trajectory import Trajectory
@@ -33,11 +33,13 @@ class Halves:
         halves: Sequence[Half],
         clock: Callable[[], float],
         heartbeat: Callable[[float], None] = lambda _timeout_s: None,
+        offset: Callable[[float, Array], None] = lambda _start_s, _pulls_m: None,
     ) -> None:
         self.machine = machine
         self.settings = settings
         self.each = halves  # in the order of the machine's joints
         self.now = clock  # steady
+        self.offset = offset  # adds pulls to the motion that starts then
         self._heartbeat, self._next_beat_s = heartbeat, 0.0
 
     def beat(self, moving_in_s: float | None = 0.0) -> None:
@@ -58,9 +60,7 @@ class Halves:
 
     def measure(self) -> tuple[Array, Array]:
         """The newest positions, and the time of each. Both halves must have sent some."""
-        states = [state for half in self.each if (state := half.state())]
-        stamps_s = [np.full(len(state.positions), state.time_s) for state in states]
-        return np.concatenate([state.positions for state in states]), np.concatenate(stamps_s)
+        return joined(half.state() for half in self.each)
 
     def setpoints(self, positions: Array) -> Array:
         """Where the controllers hold a robot that rests at `positions`.
@@ -96,6 +96,10 @@ class Halves:
     def send(self, trajectory: Trajectory, start_s: float, continues: bool = False) -> None:
         for index, half in enumerate(self.each):
             half.send(self._order(index, trajectory, start_s)._replace(continues=continues))
+
+    def send_arm(self, trajectory: Trajectory, start_s: float) -> None:
+        """A change to the arm's share of the running motion."""
+        self.each[0].send(self._order(0, trajectory, start_s)._replace(continues=True))
 
     def hold(self, setpoints: Array) -> Generator[None, None, list[Half]]:
         """Stops both at once, and returns those that have not confirmed it.

@@ -1,9 +1,10 @@
 """Whether the robot is inserted, and the motion that each kind of goal means from where it is."""
 
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,12 +22,24 @@ from ftl_planner_ros.execution.settings import (
     tip_distance_m,
 )
 from ftl_planner_ros.pipeline.entry import Entry, entry_of
+from ftl_planner_ros.trajectory.offsetting import (
+    paired,
+    paired_limits,
+    shifted,
+    unpaired,
+    with_offsets,
+)
 from ftl_planner_ros.trajectory.retiming import Motion, join, since, standstill, until
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 OUTSIDE_DEPTH_M = 0.0005
 _INSERTED_JUMP_M = 0.002
 RESET_ADVICE = "Once the robot is out by other means, call executor/reset."
+
+
+class WayOut(NamedTuple):
+    taken: Trajectory
+    planned: Trajectory | None  # if a correction made that another
 
 
 class Insertion:
@@ -39,7 +52,10 @@ class Insertion:
         self.machine = machine
         self.settings = settings
         self.record: Record | None = None
-        self.route: Route | None = None
+        self.route: Route | None = None  # as planned: a correction's detours are no depth
+        self._taken: Route | None = None
+        self._scribe, self._draft = ThreadPoolExecutor(1), Future[None]()
+        self._draft.set_result(None)
         self.depth_m = 0.0
         self._left: Entry | None = None
         self._file, self._entry_file = file, file.with_name(ENTRY_FILE_NAME)
@@ -58,9 +74,22 @@ class Insertion:
         doubt = record is not None and (record.way_in_lost or not record.certain)
         return doubt or self.depth_m > OUTSIDE_DEPTH_M
 
+    @property
+    def place(self) -> Array:
+        """The joints at the robot's place on the route."""
+        assert self.record is not None
+        return self.record.route.sample(self.record.place_s)
+
+    @property
+    def offset(self) -> Array:
+        """How far a correction has left the joints from the plan."""
+        if (record := self.record) is None or record.approaching:
+            return np.zeros(len(self.machine.joint_names))
+        return self.place - record.planned.sample(record.place_s)
+
     def locate(self, positions: Array) -> None:
         """Looks for the resting robot on the route."""
-        record, route = self.record, self.route
+        record, route = self.record, self._taken
         if record is None or route is None or record.approaching:
             return
         # A servo without torque is unwound by its tendon, which can be wound back in.
@@ -73,7 +102,7 @@ class Insertion:
             if not self._stray and shortfall_m < self.settings.tendon_path_tolerance_m:
                 break
         # A finished motion's end is known better than a measurement with a standing error tells.
-        at_place = abs(positions - record.route.sample(record.place_s))
+        at_place = abs(positions - self.place)
         unmoved = record.certain and all(at_place <= self.settings.rest_tolerance(self.machine))
         if not self._stray and not unmoved:
             self.update(place_s=place_s, certain=True)
@@ -85,21 +114,34 @@ class Insertion:
         """
         if self.record is None or not self.inserted:
             return ""
-        known = (positions, self.record.route.sample(self.record.place_s))
+        known = (positions, self.place)
         gap_m = min(tip_distance_m(self.machine, place, start) for place in known)
         return describe_tip_excess(gap_m, _INSERTED_JUMP_M, "the trajectory's start")
 
-    def begin(self, trajectory: Trajectory, approaching: bool = False) -> Motion:
+    def begin(
+        self,
+        trajectory: Trajectory,
+        aim: Trajectory | None = None,
+        *,
+        approaching: bool = False,
+        corrected: bool = False,
+    ) -> Motion:
         """Makes `trajectory` the goal: the route is now the way in up to here, then this."""
         self._remember_entry()
-        record = Record(trajectory, approaching=approaching)
+        record = Record(trajectory, aim=aim, approaching=approaching)
         if self.record is not None and self.inserted:
             record = replace(record, way_in_lost=self.record.way_in_lost or bool(self._stray))
             if not record.way_in_lost:
-                route = join(self._way_in(), trajectory, self.machine.limits)
+                limits, goal = (
+                    paired_limits(self.machine.limits),
+                    paired(trajectory, record.planned),
+                )
+                route, planned = unpaired(join(self._way_in(), goal, limits))
                 start_s = route.duration_s - trajectory.duration_s
-                record = Record(route, goal_start_s=start_s, place_s=start_s)
-        record.save(self._file)
+                aim = planned if aim or self.record.aim else None
+                record = Record(route, aim=aim, goal_start_s=start_s, place_s=start_s)
+        record = replace(record, corrected=corrected)
+        self._save(record)
         self._stray = ""
         self._keep(record)
         return Motion.whole(trajectory, record.goal_start_s)
@@ -110,9 +152,10 @@ class Insertion:
         return advances_m + max(self.depth_m, -advances_m.min())
 
     def is_retraced_by(self, trajectory: Trajectory) -> bool:
-        if self.record is None or self.route is None or not self.inserted:
+        record, other = self.record, self._route(trajectory)
+        if record is None or not self.inserted:
             return False
-        return self.route.is_retraced_by(self._route(trajectory), self.record.place_s)
+        return any(r and r.is_retraced_by(other, record.place_s) for r in {self.route, self._taken})
 
     def remainder(self) -> Motion:
         """What is left of the latest goal."""
@@ -122,19 +165,51 @@ class Insertion:
         self._require_on_route()
         return since(record.route, record.place_s, self.machine.limits)
 
-    def way_out(self) -> Trajectory:
+    def way_out(self) -> WayOut:
         if self.record is not None and self.record.way_in_lost:
             raise ExecutionError(
                 "NOT_AT_START", f"The way in is unknown, so it cannot be retraced. {RESET_ADVICE}"
             )
         self._require_on_route()
-        return self._way_in().reversed()
+        taken, aim = unpaired(self._way_in().reversed())
+        if self.record is None or self.record.aim is None:
+            return WayOut(taken, None)
+        if not taken.duration_s:
+            return WayOut(taken, aim)
+        # After a corrected retraction it stands beside the way in, which it joins gradually.
+        gaps = np.outer([1, 0], self.place - taken.positions[0])
+        taken = with_offsets(taken, np.array([0, taken.duration_s]), gaps)
+        # The driver kept a correction within the travel, which its record may overshoot.
+        positions, travel_m = taken.positions.copy(), self.machine.robot.config.travel_m()
+        pulls_m = self.machine.split(positions)[1]
+        pulls_m *= travel_m / np.abs(pulls_m).max(axis=1, keepdims=True).clip(min=travel_m)
+        taken = replace(taken, positions=positions)
+        slower = max(1.0, self.machine.limits.stretch_needed(taken))
+        return WayOut(taken.stretched(slower), aim.stretched(slower))
+
+    def restart(self, offset: Array) -> None:
+        """The robot is at the start of the route, which it will take with this offset."""
+        if (record := self.record) is not None:
+            route = shifted(record.planned, offset)
+            self._keep(replace(record, route=route, aim=record.planned, place_s=0.0))
+
+    def amend(self, places_s: Array, offsets: Array) -> None:
+        """The robot has taken the route with these offsets at these places."""
+        if self.record is not None and offsets.any():
+            self._keep(_amended(self.record, places_s, offsets))
+
+    def draft(self, places_s: Array, offsets: Array) -> None:
+        """The same on disk alone, in case this process dies. It neither waits nor fails."""
+        if (record := self.record) is not None and self._draft.done():
+            self._draft = self._scribe.submit(
+                lambda: _amended(record, places_s, offsets).save(self._file)
+            )
 
     def update(self, **changes: Any) -> None:
         if self.record is not None:
             record = replace(self.record, **changes)
             self._keep(record)
-            record.save(self._file)
+            self._save(record)
 
     def finish(self) -> None:
         """The goal's end was reached. If that is outside, there is nothing left to remember."""
@@ -152,13 +227,17 @@ class Insertion:
         self._forget(self._entry_file, self._file)
         self._left = None
 
+    def entry_positions(self, goal: Trajectory) -> Array:
+        """The planned joints at the entry, for a goal that is to follow."""
+        return (self.record.planned if self.record and self.inserted else goal).positions[0]
+
     def last_entry(self) -> Entry | None:
         """The entry that the robot has come out of, or has stopped at, if that is known."""
         record, route = self.record, self.route
         if record is None or route is None or record.approaching or self.inserted:
             return self._left
         went_in = route.depths[1].max() > OUTSIDE_DEPTH_M
-        return entry_of(self.machine, record.route) if went_in else self._left
+        return entry_of(self.machine, record.planned) if went_in else self._left
 
     def _remember_entry(self) -> None:
         if (entry := self.last_entry()) is not None and entry is not self._left:
@@ -166,6 +245,7 @@ class Insertion:
             self._left = entry
 
     def _forget(self, *files: Path) -> None:
+        wait([self._draft])
         for file in files:
             try:
                 file.unlink(missing_ok=True)
@@ -187,9 +267,15 @@ class Insertion:
         return Route(self.machine, trajectory, self.settings.path_tolerance(self.machine))
 
     def _way_in(self) -> Trajectory:
+        """Paired with its aim."""
         assert self.record is not None and self.route is not None
         place_s = self.route.first_visit(self.record.place_s)
-        return until(self.record.route, place_s, self.machine.limits).trajectory
+        pair = paired(self.record.route, self.record.planned)
+        return until(pair, place_s, paired_limits(self.machine.limits)).trajectory
+
+    def _save(self, record: Record) -> None:
+        wait([self._draft])  # or it might land on top of this
+        record.save(self._file)
 
     def _require_on_route(self) -> None:
         if self._stray:
@@ -199,8 +285,10 @@ class Insertion:
             )
 
     def _keep(self, record: Record) -> None:
-        if self.route is None or self.route.trajectory is not record.route:
-            self.route = self._route(record.route)
+        if self.route is None or self.route.trajectory is not record.planned:
+            self.route = self._route(record.planned)
+        if self._taken is None or self._taken.trajectory is not record.route:
+            self._taken = self._route(record.route) if record.aim else self.route
         self.record = record
         self.depth_m = self.route.depth_m(self.route.first_visit(record.place_s))
 
@@ -208,3 +296,7 @@ class Insertion:
         limits = self.machine.limits
         point = standstill(limits.names, (limits.lower + limits.upper) / 2)
         return Record(join(point, point, limits), finished=True, way_in_lost=True)
+
+
+def _amended(record: Record, places_s: Array, offsets: Array) -> Record:
+    return replace(record, route=with_offsets(record.route, places_s, offsets), aim=record.planned)

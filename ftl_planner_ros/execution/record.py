@@ -10,7 +10,7 @@ from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 FILE_NAME, ENTRY_FILE_NAME = "insertion.npz", "last_entry.npz"
 _ENTRY_KIND, _ENTRY_VERSION = "entry record", 1
-_KIND, _VERSION = "insertion record", 1
+_KIND, _VERSION = "insertion record", 2
 _ARRAYS = ("times_s", "positions", "velocities", "accelerations")
 
 
@@ -25,11 +25,20 @@ class Record:
     approaching: bool = False  # it has yet to reach the route's start
     finished: bool = False
     way_in_lost: bool = False  # the route does not begin at the entry
+    aim: Trajectory | None = None  # the route as it was planned, if a correction has changed it
+    corrected: bool = False  # the latest goal is steered by the tracker
+    blind: bool = False  # and it came to rest without one
+
+    @property
+    def planned(self) -> Trajectory:
+        return self.aim or self.route
 
     def save(self, path: Path) -> None:
         header = {name: getattr(self, name) for name in _FACTS}
         header["joint_names"] = list(self.route.joint_names)
         arrays = {name: getattr(self.route, name) for name in _ARRAYS}
+        if self.aim is not None:
+            arrays |= {f"aim_{name}": getattr(self.aim, name) for name in _ARRAYS}
         write_archive(path, _KIND, _VERSION, header, arrays)
 
     @classmethod
@@ -38,10 +47,14 @@ class Record:
         if header.get("joint_names") != list(joint_names):
             raise FileError(f"{path} is the record of a robot with other joints.")
         route = Trajectory(joint_names, *(arrays[name] for name in _ARRAYS))
-        return cls(route, **{name: header[name] for name in _FACTS})
+        aim = None
+        if "aim_times_s" in arrays:
+            aim = Trajectory(joint_names, *(arrays[f"aim_{name}"] for name in _ARRAYS))
+        header = {"corrected": False, "blind": False} | header  # version 1 knew no correction
+        return cls(route, aim=aim, **{name: header[name] for name in _FACTS})
 
 
-_FACTS = [field.name for field in fields(Record) if field.name != "route"]
+_FACTS = [field.name for field in fields(Record) if field.name not in ("route", "aim")]
 
 
 def save_entry(entry: Entry, path: Path) -> None:

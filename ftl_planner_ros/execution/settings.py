@@ -25,6 +25,8 @@ class ExecutionSettings:
     max_clock_offset_s: float
     heartbeat_timeout_s: float
     pull_allowance_m: float
+    max_correction_m: float
+    tracker_timeout_s: float
 
     def path_tolerance(self, machine: Machine) -> Array:
         return _by_joint(machine, self.arm_path_tolerance_rad, self.tendon_path_tolerance_m)

@@ -11,9 +11,11 @@ from ftl_planner_ros.execution.half import GoalStatus, Half
 from ftl_planner_ros.execution.halves import BRAKING_S, Halves
 from ftl_planner_ros.execution.settings import describe_excess, tip_distance_m
 from ftl_planner_ros.execution.tip_watch import TipWatch
+from ftl_planner_ros.trajectory.offsetting import with_offsets
 from ftl_planner_ros.trajectory.retiming import Motion, slowed, tail, thinned
 
 _DELAY_PER_POINT_S = 4e-4  # for making, sending and reading the two goals
+_MOST_CHANGED_POINTS = 1000  # more would take longer than a heartbeat may
 _START_ATTEMPTS = 3
 _ANSWER_WAIT_S = 1.0
 # Stuck: in these ticks it made this share of its way, and it is this share of its tolerance behind.
@@ -30,10 +32,13 @@ class Supervision:
         self.arrived = False  # at the end of `motion`, which a slow-down shortens
         self.tip = TipWatch()
         self.time_s = 0.0  # on `motion`
+        self.start_s = 0.0
+        self.running = False  # both halves have taken their goals
+        self.offset: Array | float = 0.0  # that a correction adds to `motion` just now
         self._halves, self._machine, self._settings = halves, halves.machine, halves.settings
         self._canceled = canceled
         self._recent: deque[tuple[Array, Array]] = deque(maxlen=_STUCK_TICKS)  # measured, commanded
-        self._start_s = self._accepted_s = 0.0
+        self._accepted_s, self._answer_by_s = 0.0, np.inf
 
     @property
     def source_s(self) -> float:
@@ -41,7 +46,7 @@ class Supervision:
 
     def hold(self) -> Generator[None, None, list[Half]]:
         """Stops both at once. An arm joint that is stuck is not pressed on towards its command."""
-        time_s = self._halves.now() - self._start_s + BRAKING_S / 2
+        time_s = self._halves.now() - self.start_s + BRAKING_S / 2
         setpoints = self.motion.trajectory.sample(time_s)
         if len(self._recent) == self._recent.maxlen:
             (measured_then, commanded_then), (measured, commanded) = (
@@ -58,34 +63,56 @@ class Supervision:
     def run(self) -> Iterator[None]:
         """After an exception the caller calls `hold`."""
         yield from self._start()
-        halves, answer_by_s, doubted = self._halves, np.inf, False
+        self.running = True
+        halves, stopping, doubted = self._halves, False, False
         while len(halves.having(GoalStatus.SUCCEEDED)) < len(halves.each):
             now_s = halves.now()
-            self.time_s = now_s - self._start_s
+            self.time_s = now_s - self.start_s
             halves.beat(max(-self.time_s, 0.0))
-            self._check_goals(now_s, answer_by_s)
+            self._check_goals(now_s)
             fault = self._state_fault(now_s)
             # One more tick lets through the states that a pause of the whole computer held up.
             if fault and doubted:
                 raise fault
             doubted = fault is not None
-            if self._canceled() and answer_by_s == np.inf:
+            if self._canceled() and not stopping:
                 self._slow_down()
-                answer_by_s = halves.now() + _ANSWER_WAIT_S
+                stopping, self._answer_by_s = True, halves.now() + _ANSWER_WAIT_S
             yield
         self.time_s, self.arrived = self.motion.trajectory.duration_s, True
         if self.slowing:
             raise ExecutionError("CANCELED", "Slowed to rest on the path.")
+
+    def move_arm(self, change: Array, duration_s: float) -> bool:
+        """Blends this change into the rest of the arm's motion, unless that would break a limit.
+
+        As with a slow-down, the new goal equals the old one for a while yet.
+        """
+        halves, arm, old = self._halves, self._halves.each[0], self.motion
+        points = len(tail(old.trajectory, self.time_s).times_s)
+        lead_s = self._settings.start_delay_s + _DELAY_PER_POINT_S * points
+        times_s = halves.now() - self.start_s + lead_s + np.array([0, duration_s])
+        busy = arm.status != GoalStatus.ACTIVE or self._canceled() or halves.clock_fault(arm)
+        if busy or times_s[1] > old.trajectory.duration_s or points > _MOST_CHANGED_POINTS:
+            return False
+        new = with_offsets(old.trajectory, times_s, np.outer([0, 1], change))
+        rest = tail(new, self.time_s - 0.1)
+        if self._machine.split(self._machine.limits.shares(rest))[0].max() > 1:
+            return False
+        halves.send_arm(rest, self.start_s)
+        self.motion = old.changed(new)
+        self._answer_by_s = halves.now() + _ANSWER_WAIT_S
+        return True
 
     def _start(self) -> Iterator[None]:
         """The halves stand at the first point until the start: a cancel until then is free."""
         halves, trajectory = self._halves, self.motion.trajectory
         delay_s = self._settings.start_delay_s + _DELAY_PER_POINT_S * len(trajectory.times_s)
         for _ in range(_START_ATTEMPTS):
-            self._start_s = halves.now() + delay_s
+            self.start_s = halves.now() + delay_s
             halves.beat(delay_s)
-            halves.send(trajectory, self._start_s)
-            while halves.having(GoalStatus.SENT) and halves.now() < self._start_s - delay_s / 3:
+            halves.send(trajectory, self.start_s)
+            while halves.having(GoalStatus.SENT) and halves.now() < self.start_s - delay_s / 3:
                 yield
             for half in halves.having(GoalStatus.REJECTED):
                 reason = half.obstacle() or "Its log says why."
@@ -116,12 +143,13 @@ class Supervision:
         stop = slowed(trajectory, begin_s, self._machine.limits)
         if stop is not None:
             rest = thinned(tail(stop.trajectory, self.time_s - 0.1), _SLOW_DOWN_INTERVAL_S)
-            self._halves.send(rest, self._start_s, continues=True)
+            self._halves.send(rest, self.start_s, continues=True)
             source_s = np.interp(stop.source_s, trajectory.times_s, self.motion.source_s)
             self.motion, self.slowing = Motion(stop.trajectory, source_s), True
 
-    def _check_goals(self, now_s: float, answer_by_s: float) -> None:
-        end_s = self._start_s + self.motion.trajectory.duration_s + self._settings.settle_time_s
+    def _check_goals(self, now_s: float) -> None:
+        end_s = self.start_s + self.motion.trajectory.duration_s + self._settings.settle_time_s
+        change = "the slow-down" if self.slowing else "a correction"
         for half in self._halves.each:
             code = half.fault_code
             match half.status:
@@ -132,9 +160,9 @@ class Supervision:
                 case GoalStatus.CANCELED:
                     event = "had its goal canceled by another program."
                 case GoalStatus.REJECTED:
-                    event = "rejected the slow-down."
-                case GoalStatus.SENT if now_s > answer_by_s:
-                    event = "did not accept the slow-down in time."
+                    event = f"rejected {change}."
+                case GoalStatus.SENT if now_s > self._answer_by_s:
+                    event = f"did not accept {change} in time."
                 case GoalStatus.ACTIVE if now_s > end_s + _ANSWER_WAIT_S:
                     event = "never reported its arrival."
                 case _:
@@ -153,7 +181,7 @@ class Supervision:
 
     def _tracking_excess(self, now_s: float, positions: Array, stamps_s: Array) -> str:
         # Each half is compared with the command at the time of its own measurement.
-        commanded = self.motion.trajectory.sample(stamps_s - self._start_s)
+        commanded = self.motion.trajectory.sample(stamps_s - self.start_s) + self.offset
         error = positions - np.diagonal(commanded)
         self._recent.append((positions, positions - error))
         tolerance = self._settings.path_tolerance(self._machine)

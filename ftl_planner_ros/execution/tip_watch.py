@@ -22,7 +22,7 @@ class TipWatch:
 
     def excess(self, tolerance_m: float) -> str:
         """Empty while all is well."""
-        where = f"The tip is {1e3 * self.error_m:.1f} mm from its command"
+        where = f"The tip is {1e3 * self.error_m:.1f} mm from its command, by the model"
         allowed = f"(allowed: {1e3 * tolerance_m:g} mm)."
         if self.error_m > tolerance_m:
             return f"{where} {allowed}"

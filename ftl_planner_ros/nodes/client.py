@@ -109,33 +109,44 @@ class Client:
         speed: float = 1.0,
         on_feedback: OnFeedback | None = None,
         machine_fingerprint: str = "",
+        correct: bool = False,
     ) -> ExecuteFTL.Result:
         """Ctrl-C, or an exception in `on_feedback`, first slows the robot to rest.
 
         `machine_fingerprint` is the plan's; by default that of this client's last plan.
+        `correct` steers by the tracker.
         """
-        planned_for = str(machine_fingerprint) or self._planned_for
-        if planned_for and planned_for != (status := self.status()).machine_fingerprint:
-            raise InvalidOptionError(
-                f"The planner's robot is not the executor's ('{status.robot}'), so its plans would "
-                "move the tip elsewhere. Start both with the same robot."
-            )
         goal = ExecuteFTL.Goal(trajectory=trajectory, approach=bool(approach), speed=float(speed))
-        goal.machine_fingerprint = planned_for
-        return self._move(goal, on_feedback)
+        goal.correct = bool(correct)
+        return self._move_as_planned(goal, on_feedback, machine_fingerprint)
+
+    def move(
+        self,
+        trajectory: JointTrajectory,
+        *,
+        approach: bool = False,
+        speed: float = 1.0,
+        on_feedback: OnFeedback | None = None,
+    ) -> ExecuteFTL.Result:
+        """A move outside that is no way in, such as a plan's `approach`."""
+        goal = ExecuteFTL.Goal(trajectory=trajectory, approach=bool(approach), speed=float(speed))
+        goal.command = goal.FREE_MOVE
+        return self._move_as_planned(goal, on_feedback, "")
 
     def resume(
-        self, *, speed: float = 1.0, on_feedback: OnFeedback | None = None
+        self, *, speed: float = 1.0, on_feedback: OnFeedback | None = None, correct: bool = False
     ) -> ExecuteFTL.Result:
-        """Finishes the motion that was stopped."""
+        """Finishes the motion that was stopped. One that was corrected is so again."""
         goal = ExecuteFTL.Goal(command=ExecuteFTL.Goal.RESUME, speed=float(speed))
+        goal.correct = bool(correct)
         return self._move(goal, on_feedback)
 
     def retract(
-        self, *, speed: float = 1.0, on_feedback: OnFeedback | None = None
+        self, *, speed: float = 1.0, on_feedback: OnFeedback | None = None, correct: bool = False
     ) -> ExecuteFTL.Result:
-        """Leaves along the way in."""
+        """Leaves along the way that was really taken, or with `correct` steers along the path."""
         goal = ExecuteFTL.Goal(command=ExecuteFTL.Goal.RETRACT, speed=float(speed))
+        goal.correct = bool(correct)
         return self._move(goal, on_feedback)
 
     def cancel(self) -> None:
@@ -197,6 +208,18 @@ class Client:
             if time.monotonic() > deadline:
                 raise NotReadyError(f"{failure} Check the nodes, the namespace and ROS_DOMAIN_ID.")
             self._executor.spin_once(timeout_sec=0.02)
+
+    def _move_as_planned(
+        self, goal: ExecuteFTL.Goal, on_feedback: OnFeedback | None, machine_fingerprint: str
+    ) -> ExecuteFTL.Result:
+        planned_for = str(machine_fingerprint) or self._planned_for
+        if planned_for and planned_for != (status := self.status()).machine_fingerprint:
+            raise InvalidOptionError(
+                f"The planner's robot is not the executor's ('{status.robot}'), so its plans would "
+                "move the tip elsewhere. Start both with the same robot."
+            )
+        goal.machine_fingerprint = planned_for
+        return self._move(goal, on_feedback)
 
     def _move(self, goal: ExecuteFTL.Goal, on_feedback: OnFeedback | None) -> ExecuteFTL.Result:
         self._cancel.clear()

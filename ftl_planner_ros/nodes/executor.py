@@ -12,81 +12,43 @@ from std_srvs.srv import Trigger
 from ftl_planner_ros.action import ExecuteFTL
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.collision.scene import load_scene
+from ftl_planner_ros.common import Array, site_of
 from ftl_planner_ros.errors import FTLError, InvalidOptionError
 from ftl_planner_ros.execution import record
 from ftl_planner_ros.execution.checks import checked_speed
 from ftl_planner_ros.execution.conductor import Conductor
+from ftl_planner_ros.execution.correction.phases import Experience
 from ftl_planner_ros.execution.errors import ExecutionError
+from ftl_planner_ros.execution.gauge import Errors, Gauge, tip_of
 from ftl_planner_ros.execution.halves import Halves
 from ftl_planner_ros.execution.insertion import Insertion
 from ftl_planner_ros.execution.lock import claim
 from ftl_planner_ros.execution.obstacles import Obstacles
 from ftl_planner_ros.execution.settings import ExecutionSettings
-from ftl_planner_ros.msg import ExecutorStatus, Heartbeat
+from ftl_planner_ros.msg import ExecutorStatus, Heartbeat, PlannedMotion, Refusal, TendonOffsets
 from ftl_planner_ros.pipeline.approach import warm_up
-from ftl_planner_ros.pipeline.backend import BuiltInBackend
 from ftl_planner_ros.ros import parameters
-from ftl_planner_ros.ros.clock import steady_s, steady_timer
+from ftl_planner_ros.ros.backends import backend_factory
+from ftl_planner_ros.ros.clock import steady_s, steady_timer, wall_less_steady_s
 from ftl_planner_ros.ros.control.deputy import HEARTBEAT
+from ftl_planner_ros.ros.control.executor_parameters import EXECUTOR_PARAMETERS
 from ftl_planner_ros.ros.control.goals import Goal, GoalServer
+from ftl_planner_ros.ros.control.journal import Journal
+from ftl_planner_ros.ros.control.offsets import OFFSETS
 from ftl_planner_ros.ros.control.remote_half import RemoteHalf
 from ftl_planner_ros.ros.control.states import ARM_STATES, TENDON_STATES
-from ftl_planner_ros.ros.messages import LATCHED, trajectory_from_message
-from ftl_planner_ros.ros.parameters import ROBOT, SCENE, STATE_DIR, Parameter
+from ftl_planner_ros.ros.control.tracker import RemoteTracker
+from ftl_planner_ros.ros.display.reports import Reporter
+from ftl_planner_ros.ros.messages import LATCHED, doubles, to_time, trajectory_from_message
 from ftl_planner_ros.ros.runtime import run
 from ftl_planner_ros.trajectory.form import check_point_count
+from ftl_planner_ros.trajectory.trajectory import Trajectory
 
-
-def _tunable(default: float, description: str, low: float, high: float) -> Parameter:
-    return Parameter(default, description, (low, high), read_only=False)
-
-
-PARAMETERS = {
-    "robot": ROBOT,
-    "scene": SCENE,
-    "state_dir": STATE_DIR,
-    "arm_controller": Parameter("fr3_arm_controller", "The arm's trajectory controller."),
-    "arm_path_tolerance_rad": _tunable(
-        0.05, "An arm joint's error that stops a motion.", 1e-4, 0.5
-    ),
-    "tendon_path_tolerance_m": _tunable(
-        0.0015, "A tendon's error that stops a motion.", 1e-5, 0.02
-    ),
-    "arm_rest_tolerance_rad": _tunable(
-        0.02, "An arm joint's allowed error at a trajectory's start and end.", 1e-4, 0.1
-    ),
-    "tendon_rest_tolerance_m": _tunable(
-        0.0003, "A tendon's allowed error at a trajectory's start and end.", 1e-5, 0.005
-    ),
-    "tip_tolerance_m": _tunable(
-        0.01, "The tip's error, by the model, that stops a motion.", 1e-4, 1.0
-    ),
-    "rejoin_factor": _tunable(
-        2.0,
-        "Resume and retract start from up to this many path tolerances off the path.",
-        1.0,
-        20.0,
-    ),
-    "approach_speed": _tunable(0.2, "An approach's share of the joints' limits.", 0.01, 1.0),
-    "start_delay_s": _tunable(
-        0.2, "The time that the halves get to take a goal or a slow-down.", 0.05, 2.0
-    ),
-    "settle_time_s": _tunable(1.0, "The time allowed for settling at the end.", 0.05, 10.0),
-    "state_timeout_s": _tunable(0.06, "The age at which joint states count as lost.", 0.02, 2.0),
-    "max_clock_offset_s": _tunable(
-        0.01, "The largest difference from a half's clock, transit included.", 0.001, 1.0
-    ),
-    "heartbeat_timeout_s": _tunable(
-        0.15, "The executor's silence at which the driver stops both halves. 0 never.", 0.0, 10.0
-    ),
-    "pull_allowance_m": _tunable(
-        0.0005, "How much of a trajectory's pull may bend nothing.", 1e-5, 0.02
-    ),
-}
+PARAMETERS = EXECUTOR_PARAMETERS
 
 Result = ExecuteFTL.Result
 _TICK_S = 0.01
-_FEEDBACK_TICKS = 5
+_FEEDBACK_TICKS, _SHOWN_STEPS = 5, 100
 _STATUS_PERIOD_S = 0.1
 _PREDECESSOR_S = 4.0  # discovery is repeated every 3 s, and the first try can be lost
 
@@ -119,14 +81,22 @@ class Executor(Node):
             TENDON_STATES,
         )
         settings = self._read_settings()
-        self._halves = Halves(machine, settings, (arm, self._tendons), steady_s, self._beat)
+        self._offsets = self.create_publisher(TendonOffsets, OFFSETS, 1)
+        both = arm, self._tendons
+        self._halves = Halves(machine, settings, both, steady_s, self._beat, self._offset)
         # Before anything slow. With a record, its predecessor may have died in a motion.
         if (folder / record.FILE_NAME).exists():
             for _ in self._halves.stop_strangers(_PREDECESSOR_S):
                 rclpy.spin_once(self, timeout_sec=_TICK_S)
         self._insertion = Insertion(machine, settings, folder / record.FILE_NAME)
-        self._obstacles = Obstacles(BuiltInBackend(machine, load_scene(found["scene"])))
+        backend = backend_factory(found["backend"], self.get_namespace(), "ftl_executor_moveit")
+        self._obstacles = Obstacles(backend(machine, load_scene(found["scene"])))
         warm_up(self._obstacles.backend)
+        self._journal = Journal(self, machine, found["log_dir"], found["log_limit_mb"])
+        self._tracker = RemoteTracker(self, machine, found)
+        self._tracker.heard = self._journal.heard
+        self._reporter = Reporter(self, machine.arm.base_link, "~/motion")
+        self._experience = Experience()
         self._job: _Job | None = None
         self._ticks = 0
         self._closing = False
@@ -140,7 +110,7 @@ class Executor(Node):
 
     def wind_down(self) -> bool:
         self._closing = True
-        return self._server.open_goals == 0
+        return self._server.open_goals == 0 and self._journal.written
 
     def _read_settings(self) -> ExecutionSettings:
         return parameters.settings_from(ExecutionSettings, parameters.values(self, PARAMETERS))
@@ -150,7 +120,8 @@ class Executor(Node):
             if self._job is not None or self._closing:
                 raise ExecutionError("BUSY", "Another goal is running. Wait for it, or cancel it.")
             self._halves.settings = self._insertion.settings = self._read_settings()
-            request = goal.handle.request
+            self._journal.begin(request := goal.handle.request)
+            self._tracker.prepare()
             speed = checked_speed(request.speed)
             if request.machine_fingerprint not in ("", self._fingerprint):
                 raise ExecutionError(
@@ -158,7 +129,16 @@ class Executor(Node):
                     f"The plan is for another robot than '{self._halves.machine.robot.name}', "
                     "whose model, sizes, limits or mount differ. Plan with the executor's robot.",
                 )
-            conductor = Conductor(self._halves, self._insertion, speed, self._obstacles)
+            gauge = Gauge(self._halves, self._tracker, self._journal.note)
+            conductor = Conductor(
+                self._halves,
+                self._insertion,
+                speed,
+                self._obstacles,
+                gauge,
+                self._experience,
+                self._show,
+            )
             self._job = _Job(goal, conductor, _steps(conductor, request))
         except Exception as error:
             self._end(goal, error)
@@ -177,13 +157,14 @@ class Executor(Node):
             self._job = None
             self._timer.cancel()
             self._publish_status()
-            self._end(goal, error)
+            self._end(goal, error, conductor.mover.gauge.errors())
             return
         self._ticks += 1
-        if self._ticks % _FEEDBACK_TICKS == 0 and (progress := conductor.progress()):
-            goal.handle.publish_feedback(ExecuteFTL.Feedback(**progress._asdict()))
+        if self._ticks % _FEEDBACK_TICKS == 0 and (progress := conductor.mover.progress()):
+            goal.handle.publish_feedback(feedback := ExecuteFTL.Feedback(**progress._asdict()))
+            self._journal.add("feedback", lambda: feedback)
 
-    def _end(self, goal: Goal, error: Exception) -> None:
+    def _end(self, goal: Goal, error: Exception, errors: Errors | None = None) -> None:
         """The one place where an ending becomes a result code."""
         depth_m = self._insertion.depth_m
         if isinstance(error, StopIteration):
@@ -192,10 +173,20 @@ class Executor(Node):
             name = "INVALID_GOAL" if isinstance(error, InvalidOptionError) else error.code
             code, message = getattr(Result, name, Result.INTERNAL_ERROR), str(error)
             self.get_logger().warning(message)
+            if site_of(error):
+                self._reporter.refusal(error, Refusal())
         else:
             code, message = Result.INTERNAL_ERROR, f"{error!r}. The executor's log has details."
             self.get_logger().error("".join(traceback.format_exception(error)))
-        result = Result(error_code=code, message=message, insertion_depth=depth_m)
+        message = f"{message} {errors.describe()}" if errors and not code else message
+        result = Result(
+            error_code=code,
+            message=message,
+            insertion_depth=depth_m,
+            **(errors or Errors())._asdict(),
+        )
+        if self._job is None:  # or else this is a second goal, and the log is the first one's
+            self._journal.end(result)
         goal.end(result, succeeded=code == Result.SUCCESS, canceled=code == Result.CANCELED)
 
     def _reset(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
@@ -219,9 +210,25 @@ class Executor(Node):
     def _beat(self, timeout_s: float) -> None:
         self._heart.publish(Heartbeat(timeout=timeout_s, arm_controller=self._arm_controller))
 
+    def _offset(self, start_s: float, pulls_m: Array) -> None:
+        stamp = to_time(start_s + wall_less_steady_s(self))
+        self._offsets.publish(TendonOffsets(motion_start=stamp, offsets=doubles(pulls_m)))
+
+    def _show(self, trajectory: Trajectory, approach: Trajectory | None) -> None:
+        self._reporter.motion(
+            PlannedMotion(positions=doubles(trajectory.evenly(_SHOWN_STEPS))), approach
+        )
+
+    def _show_tip(self) -> None:
+        if (samples := self._tracker.take()) and all(half.state() for half in self._halves.each):
+            (time_s, marker_m), positions = samples[-1], self._halves.measure()[0]
+            tip_m = tip_of(self._halves.machine, marker_m, self._tracker.marker_offset_m, positions)
+            self._journal.show_tip(time_s, tip_m)
+
     def _show_life(self) -> None:
         if self._job is None:
             self._halves.beat(None)
+            self._show_tip()
         self._publish_status()
 
     def _publish_status(self) -> None:
@@ -241,14 +248,22 @@ class Executor(Node):
 
 
 def _steps(conductor: Conductor, request: ExecuteFTL.Goal) -> Iterator[None]:
-    if request.command == request.RUN:
+    if request.command in (request.RUN, request.FREE_MOVE):
         check_point_count(len(request.trajectory.points))
-        return conductor.run(trajectory_from_message(request.trajectory), request.approach)
+        trajectory = trajectory_from_message(request.trajectory)
+        if request.command == request.RUN:
+            return conductor.run(trajectory, request.approach, request.correct)
+        if request.correct:
+            raise InvalidOptionError("A free move follows no path, so it cannot be corrected.")
+        return conductor.move_freely(trajectory, request.approach)
     if request.command not in (request.RESUME, request.RETRACT):
-        raise InvalidOptionError(f"Unknown command {request.command}. Use RUN, RESUME or RETRACT.")
+        raise InvalidOptionError(
+            f"Unknown command {request.command}. Use RUN, RESUME, RETRACT or FREE_MOVE."
+        )
     if request.trajectory.points or request.approach:
         raise InvalidOptionError("RESUME and RETRACT take neither a trajectory nor an approach.")
-    return conductor.resume() if request.command == request.RESUME else conductor.retract()
+    go = conductor.resume if request.command == request.RESUME else conductor.retract
+    return go(request.correct)
 
 
 def main() -> None:

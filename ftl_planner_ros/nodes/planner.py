@@ -8,17 +8,20 @@ from rclpy.qos import QoSProfile
 from rclpy.service import Service
 
 from ftl_planner_ros.api import Plan, Planner
+from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import FTLError, InvalidOptionError, NotReadyError
 from ftl_planner_ros.library.shape_library import ShapeLibrary
-from ftl_planner_ros.msg import PlannedMotion
+from ftl_planner_ros.msg import PlannedMotion, Refusal
 from ftl_planner_ros.paths.path import check_count
 from ftl_planner_ros.planning.options import DEFAULT_SCALING, DEFAULT_TIP_SPEED_M_S
+from ftl_planner_ros.robot.poses import transform
 from ftl_planner_ros.robot.robot import Robot
 from ftl_planner_ros.ros import messages
 from ftl_planner_ros.ros.backends import backend_factory
+from ftl_planner_ros.ros.display.reports import Reporter, path_fields
 from ftl_planner_ros.ros.frames import Frames
 from ftl_planner_ros.ros.library_client import LibraryClient
-from ftl_planner_ros.ros.parameters import ROBOT, SCENE, Parameter, declare, values
+from ftl_planner_ros.ros.parameters import BACKEND, ROBOT, SCENE, Parameter, declare, values
 from ftl_planner_ros.ros.precompile import precompile, starter_library
 from ftl_planner_ros.ros.runtime import run
 from ftl_planner_ros.srv import PlanFTL
@@ -26,7 +29,7 @@ from ftl_planner_ros.srv import PlanFTL
 PARAMETERS = {
     "robot": ROBOT,
     "scene": SCENE,
-    "backend": Parameter("builtin", "For IK, collisions and the approach: builtin or moveit."),
+    "backend": BACKEND,
     "velocity_scaling": Parameter(
         DEFAULT_SCALING, "For requests that give none.", (0.001, 1.0), read_only=False
     ),
@@ -55,7 +58,7 @@ class PlannerNode(Node):
         self._planner.warm_up()
         self._problem: str | None = "No library has arrived. Start the shape_library node."
         self._service: Service | None = None
-        self._last_plan = self.create_publisher(PlannedMotion, "last_plan", messages.LATCHED)
+        self._reporter = Reporter(self, self._planner.base_frame, "last_plan")
         self._reminder = self.create_timer(10.0, lambda: self.get_logger().warning(self._problem))
         self._libraries = LibraryClient(self, self._use_library, self._refuse_library)
 
@@ -83,28 +86,34 @@ class PlannerNode(Node):
             self._service = self.create_service(PlanFTL, "plan_ftl", self._answer, qos_profile=qos)
 
     def _answer(self, request: PlanFTL.Request, _: PlanFTL.Response) -> PlanFTL.Response:
+        path: dict[str, object] = {}
         try:
-            plan = self._plan(request)
+            if self._problem is not None:
+                raise NotReadyError(self._problem)
+            check_count(len(request.waypoints))
+            waypoints = messages.points_from_messages(request.waypoints)
+            frame = self._frames.arm_from(request.header)
+            with np.errstate(invalid="ignore", over="ignore"):
+                path = path_fields(transform(frame, waypoints), np.array(request.lumen_radius))
+            plan = self._plan(request, waypoints, frame)
             response = self._describe(plan)
-            self._publish(plan, response)
+            self._publish(plan, response, path)
             return response
         except FTLError as error:
             code, message = getattr(PlanFTL.Response, error.code), str(error)
             self.get_logger().info(f"Refused: {message}")
+            self._reporter.refusal(error, Refusal(**path))
         except Exception as error:  # a fault in one plan must not end the service
             code, message = PlanFTL.Response.INTERNAL_ERROR, f"The planner failed: {error!r}"
             self.get_logger().error(traceback.format_exc())
         return PlanFTL.Response(error_code=code, message=message)
 
-    def _plan(self, request: PlanFTL.Request) -> Plan:
-        if self._problem is not None:
-            raise NotReadyError(self._problem)
-        check_count(len(request.waypoints))
+    def _plan(self, request: PlanFTL.Request, waypoints: Array, frame: Array) -> Plan:
         defaults = values(self, PARAMETERS)
         return self._planner.plan(
-            messages.points_from_messages(request.waypoints),
+            waypoints,
             request.method or "smooth",
-            frame=self._frames.arm_from(request.header),
+            frame=frame,
             spline=request.spline,
             path_tolerance_m=request.path_tolerance or None,
             max_deviation_m=request.max_deviation or None,
@@ -134,7 +143,7 @@ class PlannerNode(Node):
                 setattr(response, field, message)
         return response
 
-    def _publish(self, plan: Plan, response: PlanFTL.Response) -> None:
+    def _publish(self, plan: Plan, response: PlanFTL.Response, path: dict[str, object]) -> None:
         poses = response.base_poses  # making them again takes milliseconds
         if not np.array_equal(plan.arm_from_frame, np.eye(4)):
             poses = messages.poses_to_messages(plan.arm_from_frame @ plan.base)
@@ -142,12 +151,12 @@ class PlannerNode(Node):
             tip_path=messages.points_to_messages(plan.in_arm_frame(plan.backbones[:, -1])),
             base_poses=poses,
             clarke=response.clarke,
+            **path,
         )
-        if plan.step_times_s is not None:
+        if plan.trajectory is not None and plan.step_times_s is not None:
             motion.step_times = messages.doubles(plan.step_times_s)
-        motion.header.frame_id = self._planner.base_frame
-        motion.header.stamp = self.get_clock().now().to_msg()
-        self._last_plan.publish(motion)
+            motion.positions = messages.doubles(plan.trajectory.sample(plan.step_times_s))
+        self._reporter.motion(motion, plan.approach)
 
 
 def _start_state(request: PlanFTL.Request) -> dict[str, float] | list[float] | None:

@@ -19,6 +19,7 @@ from ftl_planner_ros.robot.config import load_config
 from ftl_planner_ros.ros import parameters
 from ftl_planner_ros.ros.clock import now_s, steady_s, steady_timer
 from ftl_planner_ros.ros.control.deputy import Deputy
+from ftl_planner_ros.ros.control.offsets import Offsets
 from ftl_planner_ros.ros.control.tendon_diagnostics import TendonDiagnostics
 from ftl_planner_ros.ros.control.trajectory_server import TrajectoryServer
 from ftl_planner_ros.ros.messages import LATCHED, joint_state
@@ -77,9 +78,9 @@ class TendonDriver(LifecycleNode):
     def __init__(self) -> None:
         super().__init__("tendon_driver")
         self._found = found = parameters.declare(self, PARAMETERS)
-        settings = parameters.settings_from(
-            DriveSettings, complete(found, load_config(found["robot"]))
-        )
+        config = load_config(found["robot"])
+        settings = parameters.settings_from(DriveSettings, complete(found, config))
+        self._offsets = Offsets(self, config)
         folder = parameters.state_folder(self, found["state_dir"])
         zero_file = folder / "tendon_zero.yaml"
         self._guard = ZeroGuard(folder / "maybe_inserted", folder / record.FILE_NAME)
@@ -196,7 +197,11 @@ class TendonDriver(LifecycleNode):
             self._drive.settings, rewind_load=self.get_parameter("rewind_load").value
         )
         time_s, active = steady_s(), self._server.following
-        goal_m = active.setpoint(time_s) if active else self._drive.goal_m
+        goal_m = self._drive.goal_m
+        if active:
+            goal_m = (
+                active.setpoint(time_s) + self._offsets.of(active) - self._offsets.of(following)
+            )
         self._cut_short = active is not None
         check_goal(following, time_s, goal_m, self._drive.settings)
 
@@ -217,8 +222,8 @@ class TendonDriver(LifecycleNode):
         drive, speeds = self._drive, self._drive.velocities_m_s
         self._states.publish(joint_state(drive.settings.names, stamp_s, pulls_m, speeds))
         self._server.show(time_s, drive.goal_m, pulls_m)
-        if self._server.following and not drive.fault:
-            aborted = self._server.update(time_s, pulls_m, speeds)
+        if (following := self._server.following) and not drive.fault:
+            aborted = self._server.update(time_s, pulls_m - self._offsets.of(following), speeds)
             if not (aborted or self._server.following or self._cut_short):
                 drive.note_arrival()
 
@@ -234,7 +239,9 @@ class TendonDriver(LifecycleNode):
         following = self._server.following
         # A goal stands for a whole cycle from its arrival, so it is the one for the middle.
         due_s = time_s + _TRANSIT_S + self._period_s / 2
-        self._drive.step(following.setpoint(due_s) if following else None)
+        self._drive.step(
+            self._offsets.add(following, time_s, following.setpoint(due_s)) if following else None
+        )
 
     def _service(self, name: str, action: Callable[[], Future | None]) -> Callable[..., Any]:
         async def serve(_request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:

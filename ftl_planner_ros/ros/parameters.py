@@ -29,6 +29,7 @@ class Parameter:
 
 ROBOT = Parameter(DEFAULT_ROBOT, "A bundled robot's name, or a robot file.")
 SCENE = Parameter("", "A scene file of obstacles. Empty checks self-collisions alone.")
+BACKEND = Parameter("builtin", "For IK, collisions and the approach: builtin or moveit.")
 STATE_DIR = Parameter(
     "",
     "The folder for what must outlive the node. "
@@ -70,8 +71,12 @@ def state_folder(node: Node, state_dir: str) -> Path:
     """The meaning of a STATE_DIR parameter."""
     if state_dir:
         return Path(state_dir).expanduser()
+    return state_root() / node.get_namespace().strip("/")
+
+
+def state_root() -> Path:
     root = os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state"
-    return Path(root, "ftl_planner_ros", node.get_namespace().strip("/"))
+    return Path(root, "ftl_planner_ros")
 
 
 def _descriptor(parameter: Parameter) -> ParameterDescriptor:

@@ -33,9 +33,9 @@ class SimServos(Node):
     `~/true_states` shows the pulls since the start, whatever the driver makes of them.
     """
 
-    def __init__(self) -> None:
-        super().__init__("sim_servos")
-        found = parameters.declare(self, PARAMETERS)
+    def __init__(self, name: str = "sim_servos", table: dict[str, Parameter] = PARAMETERS) -> None:
+        super().__init__(name)
+        self._found = found = parameters.declare(self, table)
         if found["baud_rate"] not in BAUD_RATES:
             raise InvalidOptionError(f"Choose 'baud_rate' from {BAUD_RATES}.")
         self._names = Tendons(load_config(found["robot"])).names
@@ -44,11 +44,14 @@ class SimServos(Node):
         self._truth = self.create_publisher(JointState, "~/true_states", 100)
         self._start_ticks = np.array([servo.spool.shaft_ticks for servo in self._bus.servos])
         self._bus.on_goals, self._bus.on_shafts = self._publish_goals, self._publish_truth
-        serve_faults(self, "~/simulate_fault", self._bus.fail)
+        serve_faults(self, "~/simulate_fault", self._fail)
 
     def destroy_node(self) -> None:
         self._bus.close()
         super().destroy_node()
+
+    def _fail(self, fault: str, index: int, amount: float) -> None:
+        self._bus.fail(fault, index, amount)
 
     def _publish_goals(self, ticks: list[int], age_s: float) -> None:
         if self._commands.get_subscription_count():

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from ftl_planner_ros.servos.registers import TICKS_PER_TURN
 
 TOP_SPEED_TICKS_S = 57 / 60 * TICKS_PER_TURN  # unloaded, at 11.1 V
+STALL_TORQUE_NM = 1.4
 # Estimates. The robot's model has at most 19 N on a tendon; this gives 27 N at a pull of 15 mm.
 TENSION_PER_TICK = 0.0002
 FRICTION = 0.03
@@ -22,10 +23,11 @@ class Spool:
     taut_ticks: float  # the tendon is slack below this
     friction: float = FRICTION
     jammed: bool = False
+    tension_per_tick: float = TENSION_PER_TICK
 
     @property
     def tension(self) -> float:
-        return TENSION_PER_TICK * max(0.0, self.shaft_ticks - self.taut_ticks)
+        return self.tension_per_tick * max(0.0, self.shaft_ticks - self.taut_ticks)
 
     def turn(self, drive: float, elapsed_s: float) -> float:
         """Returns the speed, as a share of the top speed. With no drive, the tendon unwinds it."""

@@ -31,7 +31,10 @@ def test_every_parameter_given_is_declared_with_that_type(tmp_path):
         NodeSpec(key.replace("/**/", "nodes."), section["ros__parameters"])
         for key, section in settings.items()
     ]
-    for node in nodes + simulation_nodes("fr3_pcc", "", tmp_path):
+    nodes += simulation_nodes("fr3_pcc", "", tmp_path) + simulation_nodes(
+        "fr3_pcc", "", tmp_path, twin={"seed": 1}
+    )
+    for node in (node for node in nodes if isinstance(node, NodeSpec)):
         declared = importlib.import_module(f"ftl_planner_ros.{node.module}").PARAMETERS
         for name, value in node.parameters.items():
             assert type(value) is type(declared[name].default), (node.name, name)
@@ -77,7 +80,10 @@ def test_a_slip_in_the_hardware_settings_is_named(tmp_path, old, new, message):
 
 def test_the_scene_reaches_the_planner_and_the_executor(tmp_path):
     scene = str(write_scene(tmp_path, {}))
-    for given, expected in ((scene, {"planner": scene, "executor": scene}), ("", {})):
+    for given, expected in (
+        (scene, dict.fromkeys(("planner", "visualizer", "executor"), scene)),
+        ("", {}),
+    ):
         nodes = simulation_nodes("fr3_pcc", "", tmp_path, scene=given)
         assert {n.name: n.parameters["scene"] for n in nodes if "scene" in n.parameters} == expected
 

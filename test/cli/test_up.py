@@ -15,22 +15,17 @@ import pytest
 from ftl_planner_ros.action import ExecuteFTL
 from ftl_planner_ros.api import Planner, save_plan
 from ftl_planner_ros.bringup.simulation import require_free_namespace
+from ftl_planner_ros.bringup.state_publisher import has_state_publisher
 from ftl_planner_ros.errors import NotReadyError
 from ftl_planner_ros.nodes.client import Client
 from ftl_planner_ros.ros.calls import spin_for
 
+from helpers.commands import FTL, ftl_process, ftl_up
 from helpers.folders import HELPERS
-from helpers.ros_harness import PATIENCE_S
 
 pytestmark = pytest.mark.processes
 
-FTL = [sys.executable, "-c", "from ftl_planner_ros.cli.ftl import main; main()"]
 NAMESPACE = "lab/left"
-
-
-def ftl(*arguments, answer=""):
-    command = [*FTL, *map(str, arguments)]
-    return subprocess.run(command, input=answer, capture_output=True, text=True, timeout=600)
 
 
 def children(pid):
@@ -50,21 +45,8 @@ def wait_until_gone(pids):
 
 @pytest.fixture(scope="module")
 def up(tmp_path_factory):
-    log = tmp_path_factory.mktemp("up") / "log"
-    with log.open("w") as stream:
-        process = subprocess.Popen(
-            [*FTL, "up", "--namespace", NAMESPACE], stdout=stream, stderr=stream
-        )
-    try:
-        deadline = time.monotonic() + 2 * PATIENCE_S
-        while "Ctrl-C ends them" not in log.read_text():
-            assert process.poll() is None and time.monotonic() < deadline, log.read_text()
-            time.sleep(0.1)
-        process.log = log
+    with ftl_up(tmp_path_factory.mktemp("up") / "log", "--namespace", NAMESPACE) as process:
         yield process
-    finally:
-        process.terminate()
-        process.wait()
 
 
 def test_every_socket_listens_on_loopback_alone(up):
@@ -84,14 +66,15 @@ def test_a_client_with_the_range_localhost_plans_inserts_and_retracts(up):
     command = [sys.executable, HELPERS / "outside_client.py", NAMESPACE]
     lines = subprocess.check_output(command, env=environment, text=True, timeout=300).splitlines()
     assert lines[0].startswith("0 ") and lines[1].startswith("0 Done. The robot is 15.")
-    assert lines[2] == "0 Done. The robot is 0.0 mm deep."
+    assert lines[2].startswith("0 Done. The robot is 0.0 mm deep. The tip was ")
+    assert lines[2].endswith("by the model; no tracker measured it.")
 
 
 def test_execute_asks_first_and_a_signal_stops_on_the_path(up, tmp_path):
     file = tmp_path / "plan.npz"
     waypoints = [[0.62, 0, 0.51], [0.67, 0, 0.51]]
     save_plan(Planner.from_config().plan(waypoints, max_tip_speed_m_s=0.01), file)
-    declined = ftl("execute", file, "--namespace", NAMESPACE, answer="n\n")
+    declined = ftl_process("execute", file, "--namespace", NAMESPACE, answer="n\n")
     assert declined.returncode == 1 and "(0.670, 0.000, 0.510) m" in declined.stdout
     assert "is outside" in declined.stdout and "Done" not in declined.stdout
 
@@ -112,19 +95,19 @@ def test_execute_asks_first_and_a_signal_stops_on_the_path(up, tmp_path):
             assert moving.wait(60) == 130 and "Traceback" not in moving.stderr.read()
         status = watcher.status()
     assert not status.busy and 0.001 < status.insertion_depth < 0.045
-    retracted = ftl("execute", "--retract", "--namespace", NAMESPACE, answer="y\n")
+    retracted = ftl_process("execute", "--retract", "--namespace", NAMESPACE, answer="y\n")
     assert retracted.returncode == 0 and "0.0 mm deep" in retracted.stdout
 
 
 def test_execute_refuses_a_plan_for_another_robot(up, tmp_path):
     plan = Planner.from_config("fr3_prb").plan([[0.62, 0, 0.51], [0.67, 0, 0.51]])
     save_plan(plan, tmp_path / "plan.npz")
-    refused = ftl("execute", tmp_path / "plan.npz", "--namespace", NAMESPACE, "--yes")
+    refused = ftl_process("execute", tmp_path / "plan.npz", "--namespace", NAMESPACE, "--yes")
     assert refused.returncode == 1 and "the executor runs 'fr3_pcc'" in refused.stderr
 
 
 def test_doctor_finds_the_nodes_and_names_a_missing_port(up, tmp_path):
-    report = ftl("doctor", "--namespace", NAMESPACE, "--port", tmp_path / "ttyUSB9")
+    report = ftl_process("doctor", "--namespace", NAMESPACE, "--port", tmp_path / "ttyUSB9")
     assert len(re.findall(r"(?m)^ok +\w+ +answers$", report.stdout)) == 5, report.stdout
     assert re.findall(r"(?m)^PROBLEM .*/(\w+) ", report.stdout) == ["ttyUSB9"]
     assert report.returncode == 1
@@ -140,7 +123,7 @@ def test_a_second_system_in_the_same_namespace_is_refused(up):
 def test_ctrl_c_ends_every_node_quietly(up):
     nodes = children(up.pid)
     up.send_signal(signal.SIGINT)
-    assert up.wait(60) == 0 and len(nodes) == 7
+    assert up.wait(60) == 0 and len(nodes) == 7 + has_state_publisher()
     assert not any(Path(f"/proc/{pid}").exists() for pid in nodes)
     assert "Traceback" not in up.log.read_text()
 
@@ -157,7 +140,7 @@ def test_the_nodes_of_a_robot_without_an_arm_do_not_outlive_a_killed_parent(tmp_
 
 
 def test_the_demo_reports_the_measured_error(tmp_path):
-    result = ftl("demo", "--tip-speed", 0.06, "--picture", tmp_path / "demo.png")
+    result = ftl_process("demo", "--tip-speed", 0.06, "--picture", tmp_path / "demo.png")
     assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG"), result.stderr
     assert result.returncode == 0 and "Retracted" in result.stdout, result.stderr
     assert all(word in result.stdout for word in ("duration", "accuracy", "planning time"))

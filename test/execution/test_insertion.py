@@ -45,7 +45,7 @@ def test_depth_is_the_tips_travel_and_survives_a_restart(restart):
     assert run(restart(), insertion()).inserted
     travel_m = np.linalg.norm(np.diff(tips, axis=0), axis=1).sum()
     assert restart().depth_m == pytest.approx(travel_m, rel=1e-3)
-    assert_leads_straight_out(restart().way_out(), 1)
+    assert_leads_straight_out(restart().way_out().taken, 1)
 
 
 def test_a_reversed_trajectory_counts_as_a_retraction(restart, tmp_path):
@@ -56,7 +56,7 @@ def test_a_reversed_trajectory_counts_as_a_retraction(restart, tmp_path):
 @pytest.mark.parametrize("share", [0.004, 0.005, 0.007, 0.01])
 def test_a_tiny_sideways_move_is_undone_by_its_retraction(restart, share):
     state = run(restart(), line(HOME + share * ASIDE / 3, -share * ASIDE, 1.0))
-    assert state.inserted and not run(state, state.way_out()).inserted
+    assert state.inserted and not run(state, state.way_out().taken).inserted
 
 
 def test_backing_out_with_no_record_is_no_insertion(restart):
@@ -65,24 +65,24 @@ def test_backing_out_with_no_record_is_no_insertion(restart):
 
 def test_a_stopped_retraction_is_resumed_and_retracted_outwards(restart):
     state = run(restart(), insertion())
-    run(state, state.way_out(), stop_s=1.0)
+    run(state, state.way_out().taken, stop_s=1.0)
     for state in (state, restart()):  # noqa: B020
         assert_leads_straight_out(state.remainder().trajectory, 0.5)
-        assert_leads_straight_out(state.way_out(), 0.5)
+        assert_leads_straight_out(state.way_out().taken, 0.5)
 
 
 def test_the_way_out_leads_back_through_every_goal_but_no_detour(restart):
     state = run(restart(), line(HOME, REACH / 2, 1.0))
     detour = line(HOME + REACH / 2, ASIDE, 2.0)
     run(run(state, detour), detour.reversed())
-    way_out = run(state, line(HOME + REACH / 2, REACH / 2, 1.0)).way_out()
+    way_out = run(state, line(HOME + REACH / 2, REACH / 2, 1.0)).way_out().taken
     assert_leads_straight_out(way_out, 1)
     assert np.abs(way_out.positions[:, 0]).max() < 0.003
 
 
 def test_after_a_crash_it_is_inserted_until_it_is_seen_outside(restart):
     state = run(restart(), insertion())
-    motion = state.begin(state.way_out())
+    motion = state.begin(state.way_out().taken)
     state.update(certain=False, place_s=motion.source_s[-1])
     state = restart()
     state.locate(HOME + ASIDE)
@@ -113,7 +113,15 @@ def test_a_damaged_record_counts_as_inserted(restart, tmp_path):
 
 def test_a_record_of_version_1_is_read(restart, tmp_path):
     shutil.copy(FIXTURES / "insertion_v1.npz", tmp_path / "insertion.npz")
-    assert_leads_straight_out(restart().way_out(), 1)
+    assert_leads_straight_out(restart().way_out().taken, 1)
+
+
+def test_a_record_of_version_2_is_read_with_its_correction(restart, tmp_path):
+    shutil.copy(FIXTURES / "insertion_v2.npz", tmp_path / "insertion.npz")
+    state = restart()
+    assert state.record.corrected and state.record.blind
+    assert state.depth_m == pytest.approx(0.04934, abs=1e-5)
+    assert state.offset[-1] == pytest.approx(-0.00093, abs=1e-5)
 
 
 def test_an_entry_record_of_version_1_is_read(restart, tmp_path):

@@ -29,12 +29,19 @@ from ftl_planner_ros.paths.readers.read import read_centreline
 from ftl_planner_ros.pipeline.plan_file import load_plan
 from ftl_planner_ros.robot.config import bundled_robots, load_config
 from ftl_planner_ros.sim.packets import Parser, encode
+from ftl_planner_ros.tracking.registration import Registration
+from ftl_planner_ros.tracking.run_file import read_run
 
 from helpers.path_samples import damaged, samples, vtp
 
 MAX_MEMORY_BYTES = 2 << 30  # of address space, the imported libraries included
 MAX_SECONDS_EACH = 5
-STORED = {"library_v1.npz": ShapeLibrary.load, "plan_v1.npz": load_plan}
+STORED = {
+    "library_v1.npz": ShapeLibrary.load,
+    "plan_v1.npz": load_plan,
+    "registration_v1.yaml": Registration.load,
+    "run_v1.mcap": read_run,
+}
 
 
 def check(path, branch):

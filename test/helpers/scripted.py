@@ -1,10 +1,13 @@
 """A robot that follows perfectly, on a clock that the test turns."""
 
+import numpy as np
 import pytest
 
 from ftl_planner_ros.collision.scene import load_scene
 from ftl_planner_ros.errors import FTLError
 from ftl_planner_ros.execution.conductor import Conductor
+from ftl_planner_ros.execution.correction.phases import Experience
+from ftl_planner_ros.execution.gauge import Gauge
 from ftl_planner_ros.execution.half import GoalStatus, State
 from ftl_planner_ros.execution.halves import Halves
 from ftl_planner_ros.execution.insertion import Insertion
@@ -68,9 +71,19 @@ class ScriptedHalf:
                 self.status = GoalStatus.SUCCEEDED
 
 
+class NoTracker:
+    marker_offset_m, flaw = np.zeros(3), ""
+
+    def take(self):
+        return []
+
+
 class Scene:
+    tracker = NoTracker()
+
     def __init__(self, folder):
         self.now_s, self.visited, self.obstacles = 100.0, [], NO_OBSTACLES
+        self.experience = Experience()
         self.arm = ScriptedHalf(self, "arm", MACHINE.arm.joint_names, HOME[:7])
         self.tendons = ScriptedHalf(self, "tendons", MACHINE.robot.tendons.names, HOME[7:])
         self.halves = Halves(MACHINE, SETTINGS, (self.arm, self.tendons), lambda: self.now_s)
@@ -81,16 +94,23 @@ class Scene:
         return self.do(lambda c: c.run(trajectory or insertion(3.0), approach), cancel_at_s)
 
     def do(self, goal, cancel_at_s=1e9):
-        conductor = Conductor(self.halves, self.insertion, 1.0, self.obstacles)
+        self.cancel_at_s = cancel_at_s
+        self.gauge = Gauge(self.halves, self.tracker, lambda *_: None)
+        self.conductor = conductor = Conductor(
+            self.halves, self.insertion, 1.0, self.obstacles, self.gauge, self.experience
+        )
         try:
             for _ in goal(conductor):
                 self.visited.append(self.halves.measure()[0])
                 self.now_s += 0.01
-                conductor.canceled = self.now_s > cancel_at_s
-                self.arm.tick()
-                self.tendons.tick()
+                conductor.canceled = self.now_s > self.cancel_at_s
+                self.tick()
         except FTLError as error:
             return error
+
+    def tick(self):
+        self.arm.tick()
+        self.tendons.tick()
 
     @property
     def unmoved(self):

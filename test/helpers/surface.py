@@ -99,7 +99,7 @@ def interfaces():
     for file in sorted(f for kind in ("msg", "srv", "action") for f in (ROOT / kind).iterdir()):
         for part, text in enumerate(re.sub("#.*", "", file.read_text()).split("---")):
             lines = [" ".join(line.split()) for line in text.splitlines() if line.strip()]
-            fields = [line for line in lines if "=" not in line]
+            fields = [line for line in lines if not re.search(r"\w=", line)]
             for line in lines:
                 place = f" at {fields.index(line)}" if line in fields else ""
                 yield f"{file.name} part {part}: {line}{place}"

@@ -1,10 +1,14 @@
-"""The newest message of a topic, read on demand."""
+"""The newest messages of a topic, read on demand."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.subscription import Subscription
+
+Taken = tuple[Any, dict[str, int]]
 
 
 class _NeverSpun(ReentrantCallbackGroup):
@@ -18,14 +22,26 @@ class Mailbox:
     Reading on demand also means that a reader that was held up never finds an old message.
     """
 
-    def __init__(self, node: Node, kind: type, topic: str) -> None:
-        qos = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
-        self._kind = kind
+    def __init__(self, node: Node, kind: type, topic: str, depth: int = 1) -> None:
+        qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+        self._depth = depth
         self.subscription = node.create_subscription(
             kind, topic, lambda _message: None, qos, callback_group=_NeverSpun()
         )
 
-    def take(self) -> tuple[Any, dict[str, int]] | None:
+    def take(self) -> Taken | None:
         """The message and the middleware's facts about it, if one came since the last call."""
-        with self.subscription.handle:
-            return self.subscription.handle.take_message(self._kind, False)
+        return next(take(self.subscription, 1), None)
+
+    def take_all(self) -> Iterator[Taken]:
+        return take(self.subscription, self._depth)
+
+
+def take(subscription: Subscription, most: int) -> Iterator[Taken]:
+    """What is waiting, the oldest first, past the subscription's callback."""
+    for _ in range(most):
+        with subscription.handle:
+            taken = subscription.handle.take_message(subscription.msg_type, False)
+        if taken is None:
+            return
+        yield taken

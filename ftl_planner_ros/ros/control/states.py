@@ -9,9 +9,9 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 
 from ftl_planner_ros.common import Array
-from ftl_planner_ros.execution.dating import Dating
 from ftl_planner_ros.execution.half import State
 from ftl_planner_ros.ros.clock import steady_s, wall_less_steady_s
+from ftl_planner_ros.ros.control.dating import Dating
 from ftl_planner_ros.ros.control.mailbox import Mailbox
 from ftl_planner_ros.ros.messages import to_seconds
 

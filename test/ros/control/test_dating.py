@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ftl_planner_ros.execution.dating import Dating
+from ftl_planner_ros.ros.control.dating import Dating
 
 
 @pytest.mark.parametrize("step_s", [0.0, 0.05, -0.05, 3600.0, -3600.0])

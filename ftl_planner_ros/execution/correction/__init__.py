@@ -1,0 +1,1 @@
+"""Steering a motion by the tracker."""

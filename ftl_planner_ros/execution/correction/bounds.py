@@ -1,0 +1,121 @@
+"""How large a correction may be, how fast it may change, and the room that a motion leaves it."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ftl_planner_ros.arm.machine import Machine
+from ftl_planner_ros.common import Array
+from ftl_planner_ros.execution.halves import Halves
+from ftl_planner_ros.robot.poses import make_poses, transform
+from ftl_planner_ros.tracking.estimator import swing_m
+from ftl_planner_ros.trajectory import easing
+from ftl_planner_ros.trajectory.offsetting import with_offsets
+from ftl_planner_ros.trajectory.retiming import Motion
+from ftl_planner_ros.trajectory.trajectory import Trajectory
+
+# A model may miss a straight robot's tip by this share of its length, and a bent one's by this
+# share of the way that each segment moves the tip on top.
+STRAIGHT_ERROR, _BENT_SHARE = 0.13, 0.25
+_MOST_BASE_SHIFT, _MOST_BASE_TURN_RAD = 0.15, 0.4  # the first in lengths of the robot
+_TIP_RATE_M_S = 0.04
+_PLAN_SHARE = 0.6  # of the speed at which the planned bends move the tip is allowed on top
+_LONGEST_STEP_S, _FADE_S = 0.05, 1.5
+
+
+class Step(NamedTuple):
+    correction_rad: Array
+    size_m: float
+    excess: str  # what it would need beyond its bounds
+
+
+class Bounds:
+    def __init__(self, halves: Halves) -> None:
+        self._halves, self._robot = halves, halves.machine.robot
+        self._radius_m = self._robot.config.tendons.radius_m
+
+    def step(
+        self,
+        planned_rad: Array,
+        now_rad: Array,
+        wanted_rad: Array,
+        pull_rate_m_s: float,
+        elapsed_s: float,
+        bending_rad_s: Array | None,
+    ) -> Step:
+        """Towards `wanted_rad`, as far as the rates allow, and the limits in each planned row.
+
+        With no `bending_rad_s` it is letting go of a wall, as fast as the tendons' rate allows.
+        """
+        q, most_m = self._radius_m * planned_rad, self._halves.settings.max_correction_m
+        tip_by_bends = self._radius_m * self._robot.linearize(q[:1])[1][0, :, -1].T
+        bent_m = _BENT_SHARE * swing_m(tip_by_bends, planned_rad[0])
+        most_m = min(most_m, STRAIGHT_ERROR * self._robot.length_m + bent_m)
+        change_rad = wanted_rad - now_rad
+        rate_m_s = np.inf
+        if bending_rad_s is not None:
+            rate_m_s = _TIP_RATE_M_S + _PLAN_SHARE * swing_m(tip_by_bends, bending_rad_s)
+        needed_s = max(
+            float(np.linalg.norm(tip_by_bends @ change_rad) / rate_m_s),
+            np.abs(self._robot.tendons.pulls(self._radius_m * change_rad)).max() / pull_rate_m_s,
+            1e-9,
+        )
+        next_rad = now_rad + change_rad * min(1.0, min(elapsed_s, _LONGEST_STEP_S) / needed_s)
+        size_m = float(np.linalg.norm(tip_by_bends @ next_rad))
+        excess = ""
+        if size_m > most_m:
+            excess = f"has reached {1e3 * most_m:.0f} mm, the most that it may be in this shape"
+            next_rad = next_rad * most_m / size_m
+        return Step(self._within_limits(q[:2], next_rad), min(size_m, most_m), excess)
+
+    def _within_limits(self, q: Array, correction_rad: Array) -> Array:
+        """The largest share of it that keeps all these shapes within the bends and the travel."""
+        shares = np.linspace(1, 0, 101)[:, None, None]
+        corrected = q + shares * self._radius_m * correction_rad
+        bends_m = np.hypot(corrected[..., ::2], corrected[..., 1::2]).max(axis=(1, 2))
+        pulls_m = np.abs(self._robot.tendons.pulls(corrected)).max(axis=(1, 2))
+        # The plan itself may touch a limit.
+        sound = bends_m <= max(self._robot.max_clarke_m, bends_m[-1])
+        sound &= pulls_m <= max(self._robot.config.travel_m(), pulls_m[-1])
+        return shares[sound.argmax(), 0] * correction_rad
+
+
+def bounded_base(planned_from_real: Array, length_m: float, most_m: float) -> Array:
+    """It may move no point of a straight robot by more than `most_m`."""
+    turn, shift_m = Rotation.from_matrix(planned_from_real[:3, :3]), planned_from_real[:3, 3]
+    ends_m = np.outer([0, length_m], [0, 0, 1])
+    sizes = (
+        turn.magnitude() / _MOST_BASE_TURN_RAD,
+        np.linalg.norm(shift_m) / _MOST_BASE_SHIFT / length_m,
+        np.linalg.norm(transform(planned_from_real, ends_m) - ends_m, axis=1).max() / most_m,
+    )
+    share = 1 / max(*sizes, 1.0)
+    return make_poses(Rotation.from_rotvec(share * turn.as_rotvec()).as_matrix(), share * shift_m)
+
+
+def with_room(machine: Machine, trajectory: Trajectory) -> float:
+    """The factor on time that leaves a correction its share of the tendons' limits."""
+    limits, tendon = machine.limits, np.arange(len(machine.joint_names)) >= len(machine.arm.home)
+    left = replace(
+        limits,
+        speed=limits.speed * (1 - easing.SPEED_SHARE * tendon),
+        acceleration=limits.acceleration * (1 - easing.ACCELERATION_SHARE * tendon),
+        jerk=limits.jerk * (1 - easing.JERK_SHARE * tendon),
+    )
+    return max(1.0, left.stretch_needed(trajectory)) if len(trajectory.times_s) > 1 else 1.0
+
+
+def within_travel(machine: Machine, motion: Motion, aim: Trajectory) -> Motion:
+    """A motion carries the correction that it starts with, which may not fit further on.
+
+    Then that fades out of it, and the live correction takes over as far as the limits allow.
+    """
+    own = motion.trajectory
+    if np.abs(machine.split(own.positions)[1]).max() <= machine.robot.config.travel_m():
+        return motion
+    carried = own.positions[0] - aim.sample(motion.source_s[0])
+    machine.split(carried)[0][:] = 0
+    times_s = np.array([0, min(_FADE_S, own.duration_s)])
+    return motion.changed(with_offsets(own, times_s, np.outer([0, -1], carried)))

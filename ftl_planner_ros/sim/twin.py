@@ -1,0 +1,97 @@
+"""The simulated servos with a physical robot on their tendons, and a tracker on its tip."""
+
+import numpy as np
+from geometry_msgs.msg import Point, Point32, PointStamped, PolygonStamped
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Header
+
+from ftl_planner_ros.arm.machine import Machine
+from ftl_planner_ros.errors import InvalidOptionError, suggest
+from ftl_planner_ros.ros.clock import now_s, steady_s
+from ftl_planner_ros.ros.control.tracker import TIP
+from ftl_planner_ros.ros.messages import to_seconds, to_time
+from ftl_planner_ros.ros.parameters import Parameter
+from ftl_planner_ros.ros.runtime import run
+from ftl_planner_ros.servos import defaults
+from ftl_planner_ros.servos.settings import metres_per_tick
+from ftl_planner_ros.sim import servo_bus, sim_servos, tip_sensor
+from ftl_planner_ros.sim.model_body import ModelBody
+from ftl_planner_ros.sim.spool import STALL_TORQUE_NM
+from ftl_planner_ros.sim.tip_sensor import SensorSettings, TipSensor
+from ftl_planner_ros.sim.twin_body import TwinBody
+
+PARAMETERS = sim_servos.PARAMETERS | {
+    "seed": Parameter(0, "Decides how it differs from the robot file.", (0, 1_000_000)),
+    "physics": Parameter(True, "If false, it matches the robot file's model."),
+    "tracker_rate_hz": Parameter(50.0, "Of the simulated tracker.", (1.0, 100.0)),
+    "tracker_noise_m": Parameter(0.00025, "Along each axis.", (0.0, 0.01)),
+    "tracker_delay_s": Parameter(0.03, "From a sample's stamp until it is sent.", (0.0, 1.0)),
+    "tracker_own_frame": Parameter(True, "If false, it gives the tip itself in the arm's frame."),
+}
+TRACKER_FRAME = "tracker"
+_FAULTS = {"hold", *(f"tracker_{name}" for name in tip_sensor.FAULTS), *servo_bus.FAULTS}
+_SHAPE_POINTS, _SHAPE_PERIOD_S = 31, 0.045
+
+
+class Twin(sim_servos.SimServos):
+    """`~/true_shape` is for scoring and viewing. It steps with each of the arm's true states."""
+
+    def __init__(self) -> None:
+        super().__init__("twin", PARAMETERS)
+        found = self._found
+        machine, seed = Machine.from_config(found["robot"]), found["seed"]
+        self._arm, robot = machine.arm, machine.robot
+        self._body = TwinBody(robot.config, seed) if found["physics"] else ModelBody(robot)
+        names = ("rate_hz", "noise_m", "delay_s", "own_frame")
+        self._sensor = TipSensor(SensorSettings(*(found[f"tracker_{n}"] for n in names)), seed)
+        self._frame = TRACKER_FRAME if found["tracker_own_frame"] else self._arm.base_link
+        self._tick_m = metres_per_tick(defaults.SPOOL_RADIUS_M)
+        self._time_s = self._shown_s = steady_s()
+        self._arm.base_poses(self._arm.home[None])  # loads its kernel
+        self._tips = self.create_publisher(PointStamped, TIP, 10)
+        self._shapes = self.create_publisher(PolygonStamped, "~/true_shape", 100)
+        self.create_subscription(JointState, "sim_arm/true_states", self._step, 1)
+
+    def _step(self, arm: JointState) -> None:
+        body, spools = self._body, [servo.spool for servo in self._bus.servos]
+        time_s, stamp_s = steady_s(), to_seconds(arm.header.stamp) or now_s(self)
+        pulls_m = ([spool.shaft_ticks for spool in spools] - self._start_ticks) * self._tick_m
+        body.advance(
+            pulls_m, self._arm.base_poses(np.array([arm.position]))[0], time_s - self._time_s
+        )
+        self._time_s = time_s
+        if isinstance(body, TwinBody):
+            taut_ticks = self._start_ticks + (pulls_m - body.stretch_m) / self._tick_m
+            per_tick = body.stiffness_n_m * self._tick_m * defaults.SPOOL_RADIUS_M / STALL_TORQUE_NM
+            for spool, taut, tension in zip(
+                spools, taut_ticks.tolist(), per_tick.tolist(), strict=True
+            ):
+                spool.taut_ticks, spool.tension_per_tick = taut, tension
+        for seen_s, point in self._sensor.see(time_s, stamp_s, body.marker(self._sensor.marker_m)):
+            (x, y, z), header = point.tolist(), Header(stamp=to_time(seen_s), frame_id=self._frame)
+            self._tips.publish(PointStamped(header=header, point=Point(x=x, y=y, z=z)))
+        if time_s > self._shown_s + _SHAPE_PERIOD_S and self._shapes.get_subscription_count():
+            self._shown_s, header = (
+                time_s,
+                Header(stamp=to_time(stamp_s), frame_id=self._arm.base_link),
+            )
+            shape = PolygonStamped(header=header)
+            points_m = body.backbone(_SHAPE_POINTS).tolist()
+            shape.polygon.points = [Point32(x=x, y=y, z=z) for x, y, z in points_m]
+            self._shapes.publish(shape)
+
+    def _fail(self, fault: str, index: int, amount: float) -> None:
+        if fault not in _FAULTS:
+            raise InvalidOptionError(f"Unknown fault '{fault}'. {suggest(fault, _FAULTS)}")
+        if not abs(amount) < 1e9:
+            raise InvalidOptionError("Give a finite amount.")
+        if fault in ("none", "hold"):
+            self._body.hold_tip(fault == "hold")
+        if fault == "none" or fault.startswith("tracker_"):
+            self._sensor.fail(fault.removeprefix("tracker_"), index, amount)
+        if fault in servo_bus.FAULTS:
+            super()._fail(fault, index, amount)
+
+
+def main() -> None:
+    run(Twin, real_time=True)
