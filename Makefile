@@ -15,7 +15,7 @@ demo: setup
 	$(BIN)/ftl demo
 
 test: lint
-	$(BIN)/pytest
+	bash test/run $(BIN)/pytest
 
 check: lint
 	$(BIN)/pytest -m "not processes"

@@ -13,6 +13,10 @@ from ftl_planner_ros.bringup.mock_arm import has_ros2_control
 from ftl_planner_ros.bringup.processes import NodeProcesses
 
 pytest.register_assert_rewrite("helpers")
+_MATHS = (
+    *("arm", "bench", "calibration", "collision", "execution", "pipeline", "planning", "robot"),
+    *("tracking", "trajectory", "test_api.py"),
+)
 
 
 def _claim_domain(config):
@@ -42,6 +46,9 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "controller" in item.fixturenames:
             item.add_marker("processes")
+        folder = item.path.relative_to(Path(__file__).parent).parts[0]
+        if folder in _MATHS and not item.get_closest_marker("processes"):
+            item.add_marker("maths")
 
 
 def _start_no_node(_processes, nodes):
