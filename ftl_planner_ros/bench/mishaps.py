@@ -14,7 +14,7 @@ from ftl_planner_ros.bringup.simulation import Simulation
 from ftl_planner_ros.errors import NotReadyError
 from ftl_planner_ros.msg import Heartbeat
 from ftl_planner_ros.ros.calls import call, wait_until
-from ftl_planner_ros.ros.control.deputy import HEARTBEAT
+from ftl_planner_ros.ros.control.watchdog import HEARTBEAT
 from ftl_planner_ros.srv import SimulateFault
 
 # With the amount of each that has one.

@@ -12,11 +12,11 @@ from ftl_planner_ros.execution.checks import (
     refuse_insertion,
     well_formed,
 )
+from ftl_planner_ros.execution.controller_pair import ControllerPair
 from ftl_planner_ros.execution.correction.bounds import with_room
 from ftl_planner_ros.execution.correction.phases import Experience, Phases
 from ftl_planner_ros.execution.errors import ExecutionError
 from ftl_planner_ros.execution.gauge import Gauge
-from ftl_planner_ros.execution.halves import Halves
 from ftl_planner_ros.execution.joining import (
     as_planned,
     gap_to,
@@ -31,7 +31,7 @@ from ftl_planner_ros.execution.way_in.rewinding import rewinding
 from ftl_planner_ros.pipeline.approach import plan_approach
 from ftl_planner_ros.pipeline.entry_zones import refuse_start_inside
 from ftl_planner_ros.trajectory.offsetting import shifted, starting_at
-from ftl_planner_ros.trajectory.retiming import Motion, pause
+from ftl_planner_ros.trajectory.retiming import RetimedTrajectory, pause
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 Show = Callable[[Trajectory, Trajectory | None], None]  # what is about to run, and its approach
@@ -42,7 +42,7 @@ class Conductor:
 
     def __init__(
         self,
-        halves: Halves,
+        halves: ControllerPair,
         insertion: Insertion,
         speed: float,
         obstacles: Obstacles,
@@ -120,7 +120,9 @@ class Conductor:
             run_up = self._phases.run_up(record.planned) if correct else None
             yield from self._approach(self._plan_approach(record.planned, run_up))
         slower = with_room(self._machine, rest.trajectory) if correct else 1.0
-        motion = Motion(rest.trajectory.stretched(max(slower, 1 / self._speed)), rest.source_s)
+        motion = RetimedTrajectory(
+            rest.trajectory.stretched(max(slower, 1 / self._speed)), rest.source_s
+        )
         yield from self._go_on(motion, correct, run_up)
 
     def retract(self, correct: bool = False, depth_m: float = 0.0) -> Iterator[None]:
@@ -162,24 +164,26 @@ class Conductor:
         insertion.begin(pause(trajectory.joint_names, trajectory.positions[-1]), approaching=True)
         if line is not None:
             yield from self._approach(line)
-        led_in = Motion.whole(trajectory).led_in(self.mover.setpoints, self._machine.limits)
+        led_in = RetimedTrajectory.whole(trajectory).led_in(
+            self.mover.setpoints, self._machine.limits
+        )
         yield from self.mover.prelude("approach", led_in.trajectory)
         insertion.leave()
 
     def _go_on(
-        self, motion: Motion, correct: bool, run_up: tuple[Trajectory, Trajectory] | None
+        self, motion: RetimedTrajectory, correct: bool, run_up: tuple[Trajectory, Trajectory] | None
     ) -> Iterator[None]:
         if run_up:
             yield from self._phases.enter(*run_up)
             offset = self.mover.setpoints - motion.trajectory.positions[0]
-            motion = Motion(shifted(motion.trajectory, offset), motion.source_s)
+            motion = RetimedTrajectory(shifted(motion.trajectory, offset), motion.source_s)
         elif correct:
             self._phases.engage()
         if self._insertion.offset.any():
             check_arm(motion.trajectory, self._machine)
         yield from self._follow("follow", motion, correct)
 
-    def _follow(self, phase: str, motion: Motion, correct: bool) -> Iterator[None]:
+    def _follow(self, phase: str, motion: RetimedTrajectory, correct: bool) -> Iterator[None]:
         try:
             yield from self.mover.follow(phase, motion)
         except ExecutionError as error:

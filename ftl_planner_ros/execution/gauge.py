@@ -8,8 +8,8 @@ import numpy as np
 
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.common import Array
-from ftl_planner_ros.execution.halves import Halves
-from ftl_planner_ros.tracking.samples import Matcher, Sighting, Tracker
+from ftl_planner_ros.execution.controller_pair import ControllerPair
+from ftl_planner_ros.tracking.samples import JointMatcher, TipMeasurement, Tracker
 
 Note = Callable[[str, float, Array], None]  # for the log: a topic, a steady time and values
 _MEDIAN_OF = 5  # samples, so that an outlier is never the worst error
@@ -30,10 +30,10 @@ class Errors(NamedTuple):
 
 
 class Gauge:
-    def __init__(self, halves: Halves, tracker: Tracker, note: Note) -> None:
+    def __init__(self, halves: ControllerPair, tracker: Tracker, note: Note) -> None:
         self.tracker, self.note = tracker, note
         self._halves = halves
-        self._matcher = Matcher(len(halves.machine.arm.joint_names))
+        self._matcher = JointMatcher(len(halves.machine.arm.joint_names))
         self._recent_m: deque[float] = deque(maxlen=_MEDIAN_OF)
         self._heard_s, self._by_model_m = -np.inf, 0.0
         self._counted_m: dict[bool, list[float]] = {False: [], True: []}
@@ -47,7 +47,7 @@ class Gauge:
     def error_m(self) -> float:
         return float(np.median(self._recent_m)) if self.measured else self._by_model_m
 
-    def sightings(self) -> list[Sighting]:
+    def sightings(self) -> list[TipMeasurement]:
         """Call it once a tick."""
         return self._matcher.match(*self._halves.measure(), self.tracker.take())
 

@@ -8,17 +8,17 @@ import numpy as np
 
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import FileError, FTLError, NotReadyError
+from ftl_planner_ros.execution.controller_pair import ControllerPair
 from ftl_planner_ros.execution.correction.bounds import within_travel
 from ftl_planner_ros.execution.correction.corrector import Corrector
 from ftl_planner_ros.execution.correction.ride import LINGER_S, Ride
 from ftl_planner_ros.execution.errors import ExecutionError
 from ftl_planner_ros.execution.gauge import Gauge, tip_of
-from ftl_planner_ros.execution.halves import Halves
 from ftl_planner_ros.execution.obstacles import Obstacles
 from ftl_planner_ros.execution.supervision import Supervision
 from ftl_planner_ros.execution.way_in.insertion import Insertion
-from ftl_planner_ros.tracking.samples import Sighting
-from ftl_planner_ros.trajectory.retiming import Motion
+from ftl_planner_ros.tracking.samples import TipMeasurement
+from ftl_planner_ros.trajectory.retiming import RetimedTrajectory
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 _SETTLE_WAIT_S = 0.5
@@ -42,7 +42,7 @@ class Mover:
 
     def __init__(
         self,
-        halves: Halves,
+        halves: ControllerPair,
         insertion: Insertion,
         obstacles: Obstacles,
         gauge: Gauge,
@@ -57,7 +57,7 @@ class Mover:
         self.machine = halves.machine
         self.setpoints = np.empty(0)  # of the robot at rest, where the next motion begins
         self.corrector: Corrector | None = None
-        self.sighted: list[Sighting] = []  # in the latest prelude, or at rest
+        self.sighted: list[TipMeasurement] = []  # in the latest prelude, or at rest
         self._canceled = canceled
         self._phase, self._holding, self._logged_s = "", False, 0.0
         self._length_s = 1.0  # of a prelude
@@ -101,10 +101,10 @@ class Mover:
     ) -> Iterator[None]:
         """A motion that is no part of the route. `aim` is the line without its correction."""
         self.sighted = []
-        yield from self._supervise(phase, Motion.whole(line), aim or line, steered)
+        yield from self._supervise(phase, RetimedTrajectory.whole(line), aim or line, steered)
         yield from self.rest()
 
-    def follow(self, phase: str, motion: Motion) -> Iterator[None]:
+    def follow(self, phase: str, motion: RetimedTrajectory) -> Iterator[None]:
         insertion = self.insertion
         # Should this process die, the halves may go on to the end.
         end_s = float(motion.source_s[-1])
@@ -142,7 +142,7 @@ class Mover:
         )
 
     def _supervise(
-        self, phase: str, motion: Motion, aim: Trajectory, steered: bool
+        self, phase: str, motion: RetimedTrajectory, aim: Trajectory, steered: bool
     ) -> Iterator[None]:
         halves, corrector = self.halves, self.corrector
         self._phase, self._length_s = phase, max(float(motion.source_s[-1]), 1e-9)
@@ -196,7 +196,7 @@ class Mover:
             if self.corrector:
                 note("corrections", now_s, command - planned)
 
-    def _see(self, sighting: Sighting, aim: Array, counts: bool) -> Array:
+    def _see(self, sighting: TipMeasurement, aim: Array, counts: bool) -> Array:
         aim_m = self.machine.tips(aim[None])[0]
         if self.corrector:
             tip_m = self.corrector.learn(sighting, aim, aim_m)

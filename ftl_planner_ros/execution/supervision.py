@@ -6,13 +6,13 @@ from collections.abc import Callable, Generator, Iterator
 import numpy as np
 
 from ftl_planner_ros.common import Array
+from ftl_planner_ros.execution.controller import Controller, GoalStatus
+from ftl_planner_ros.execution.controller_pair import BRAKING_S, ControllerPair
 from ftl_planner_ros.execution.errors import ExecutionError
-from ftl_planner_ros.execution.half import GoalStatus, Half
-from ftl_planner_ros.execution.halves import BRAKING_S, Halves
 from ftl_planner_ros.execution.settings import describe_excess, tip_distance_m
 from ftl_planner_ros.execution.tip_watch import TipWatch
 from ftl_planner_ros.trajectory.offsetting import with_offsets
-from ftl_planner_ros.trajectory.retiming import Motion, slowed, tail, thinned
+from ftl_planner_ros.trajectory.retiming import RetimedTrajectory, slowed, tail, thinned
 
 _DELAY_PER_POINT_S = 4e-4  # for making, sending and reading the two goals
 _MOST_CHANGED_POINTS = 1000  # more would take longer than a heartbeat may
@@ -26,7 +26,9 @@ _SLOW_DOWN_INTERVAL_S = 0.02  # reading a denser goal would hold the moving tend
 class Supervision:
     """`run` ends in silence once both halves have arrived. For any other end it raises."""
 
-    def __init__(self, halves: Halves, motion: Motion, canceled: Callable[[], bool]) -> None:
+    def __init__(
+        self, halves: ControllerPair, motion: RetimedTrajectory, canceled: Callable[[], bool]
+    ) -> None:
         self.motion = motion
         self.slowing = False
         self.arrived = False  # at the end of `motion`, which a slow-down shortens
@@ -46,7 +48,7 @@ class Supervision:
     def source_s(self) -> float:
         return self.motion.source_at(self.time_s)
 
-    def hold(self) -> Generator[None, None, list[Half]]:
+    def hold(self) -> Generator[None, None, list[Controller]]:
         """Stops both at once. An arm joint that is stuck is not pressed on towards its command."""
         time_s = self._halves.now() - self.start_s + BRAKING_S / 2
         setpoints = self.motion.trajectory.sample(time_s)
@@ -149,7 +151,7 @@ class Supervision:
             self._halves.send(rest, self.start_s, continues=True)
             self._differs_from_s = self.start_s + begin_s
             source_s = np.interp(stop.source_s, trajectory.times_s, self.motion.source_s)
-            self.motion, self.slowing = Motion(stop.trajectory, source_s), True
+            self.motion, self.slowing = RetimedTrajectory(stop.trajectory, source_s), True
 
     def _check_goals(self, now_s: float) -> None:
         end_s = self.start_s + self.motion.trajectory.duration_s + self._settings.settle_time_s

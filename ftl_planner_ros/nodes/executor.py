@@ -34,7 +34,7 @@ from ftl_planner_ros.ros.control.goals import Goal, GoalServer
 from ftl_planner_ros.ros.control.tracker import RemoteTracker
 from ftl_planner_ros.ros.display.reports import Reporter
 from ftl_planner_ros.ros.executor.action import result_of, steps_of
-from ftl_planner_ros.ros.executor.halves import remote_halves
+from ftl_planner_ros.ros.executor.controllers import remote_controllers
 from ftl_planner_ros.ros.executor.journal import Journal
 from ftl_planner_ros.ros.executor.parameters import EXECUTOR_PARAMETERS
 from ftl_planner_ros.ros.messages import LATCHED, doubles
@@ -66,7 +66,7 @@ class Executor(Node):
         folder = parameters.state_folder(self, found["state_dir"])
         self._claim = claim(folder)
         settings = self._read_settings()
-        self._halves = remote_halves(self, machine, settings, found["arm_controller"])
+        self._halves = remote_controllers(self, machine, settings, found["arm_controller"])
         # Before anything slow. With a record, its predecessor may have died in a motion.
         if (folder / record.FILE_NAME).exists():
             for _ in self._halves.stop_strangers(_PREDECESSOR_S):

@@ -13,8 +13,8 @@ from ftl_planner_ros.arm.turns import TurnCounter
 from ftl_planner_ros.calibration.patterns import Pattern
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import InvalidOptionError, NotReadyError
+from ftl_planner_ros.execution.controller import joined
 from ftl_planner_ros.execution.gauge import tip_of
-from ftl_planner_ros.execution.half import joined
 from ftl_planner_ros.nodes.client import Client, RequestError
 from ftl_planner_ros.robot.poses import transform
 from ftl_planner_ros.ros.calls import DISCOVERY_S, call, spin_for, wait_until
@@ -29,7 +29,7 @@ from ftl_planner_ros.ros.control.tracker import (
 )
 from ftl_planner_ros.ros.messages import trajectory_to_message
 from ftl_planner_ros.tracking import registering
-from ftl_planner_ros.tracking.samples import Matcher, Sighting, most_central
+from ftl_planner_ros.tracking.samples import JointMatcher, TipMeasurement, most_central
 from ftl_planner_ros.trajectory.lines import chained, straight_line
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
@@ -120,8 +120,8 @@ class Survey:
         """Yields after each pattern. `rows` gets the stamp, the label, the pulls and the tip."""
         machine, node, label = self.machine, self._node, ""
         joints, pulls_m = machine.split(self._measure()[0])
-        straight, matcher, last_s = np.r_[joints, 0 * pulls_m], Matcher(len(joints)), 0.0
-        recent: deque[Sighting] = deque(maxlen=3)
+        straight, matcher, last_s = np.r_[joints, 0 * pulls_m], JointMatcher(len(joints)), 0.0
+        recent: deque[TipMeasurement] = deque(maxlen=3)
 
         def note() -> None:
             nonlocal last_s

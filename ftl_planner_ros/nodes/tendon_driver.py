@@ -18,10 +18,10 @@ from ftl_planner_ros.msg import ExecutorStatus
 from ftl_planner_ros.robot.config import load_config
 from ftl_planner_ros.ros import parameters
 from ftl_planner_ros.ros.clock import instant, steady_s, steady_timer
-from ftl_planner_ros.ros.control.deputy import Deputy
 from ftl_planner_ros.ros.control.offsets import Offsets
 from ftl_planner_ros.ros.control.tendon_diagnostics import TendonDiagnostics
 from ftl_planner_ros.ros.control.trajectory_server import TrajectoryServer
+from ftl_planner_ros.ros.control.watchdog import HeartbeatWatchdog
 from ftl_planner_ros.ros.messages import LATCHED, joint_state
 from ftl_planner_ros.ros.parameters import ROBOT, STATE_DIR, Parameter
 from ftl_planner_ros.ros.runtime import run
@@ -32,7 +32,7 @@ from ftl_planner_ros.servos.goal_checks import check_goal, default_tolerances
 from ftl_planner_ros.servos.settings import DriveSettings, complete
 from ftl_planner_ros.servos.slack import take_up_slack
 from ftl_planner_ros.servos.zero_guard import ZeroGuard
-from ftl_planner_ros.trajectory.following import Following
+from ftl_planner_ros.trajectory.following import ActiveTrajectory
 
 PARAMETERS = {
     "robot": ROBOT,
@@ -90,7 +90,7 @@ class TendonDriver(LifecycleNode):
         self._inactive = _INACTIVE  # the reason, or empty while active
         self._winding: tuple[Iterator[None], Future] | None = None
         self._cut_short = False  # the goal replaced another, as a slow-down does
-        self._deputy = Deputy(self, self._period_s)
+        self._deputy = HeartbeatWatchdog(self, self._period_s)
         self.create_subscription(ExecutorStatus, "executor/status", self._on_status, LATCHED)
         self._states = self.create_publisher(JointState, "~/joint_states", 1)
         self._diagnostics = TendonDiagnostics(self, self._drive)
@@ -190,7 +190,7 @@ class TendonDriver(LifecycleNode):
         winding = "The tendons are taking up slack." if self._winding else ""
         return self._inactive or winding or self._drive.obstacle
 
-    def _vet(self, following: Following) -> None:
+    def _vet(self, following: ActiveTrajectory) -> None:
         if self._obstacle:
             raise NotReadyError(self._obstacle)
         self._drive.settings = replace(

@@ -12,8 +12,8 @@ from ftl_planner_ros.action import ExecuteFTL
 from ftl_planner_ros.msg import ExecutorStatus, Heartbeat, PlannedMotion, Refusal
 from ftl_planner_ros.ros import parameters
 from ftl_planner_ros.ros.clock import steady_s, steady_timer
-from ftl_planner_ros.ros.control.deputy import HEARTBEAT
 from ftl_planner_ros.ros.control.mailbox import Mailbox
+from ftl_planner_ros.ros.control.watchdog import HEARTBEAT
 from ftl_planner_ros.ros.display.markers import from_markers
 from ftl_planner_ros.ros.display.reports import REFUSALS
 from ftl_planner_ros.ros.messages import LATCHED, to_seconds

@@ -5,7 +5,7 @@ import numpy as np
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import InvalidOptionError
 from ftl_planner_ros.servos.settings import DriveSettings
-from ftl_planner_ros.trajectory.following import Following, Tolerances
+from ftl_planner_ros.trajectory.following import ActiveTrajectory, Tolerances
 
 _MAX_JUMP_M = 0.0005
 _MARGIN = 1.02  # a curve that was timed right up to a limit may touch it between its points
@@ -17,7 +17,9 @@ def default_tolerances(settings: DriveSettings) -> Tolerances:
     return Tolerances(np.outer([0.0015, np.inf], ones), np.outer([0.0003, np.inf], ones), 1.0)
 
 
-def check_goal(following: Following, now_s: float, goal_m: Array, settings: DriveSettings) -> None:
+def check_goal(
+    following: ActiveTrajectory, now_s: float, goal_m: Array, settings: DriveSettings
+) -> None:
     """`goal_m` is what the tendons are commanded to at `now_s`."""
     knots_s = following.curve.x
     times_s = np.linspace(knots_s[:-1], knots_s[1:], 9).ravel()

@@ -17,7 +17,7 @@ from ftl_planner_ros.ros.parameters import ROBOT, Parameter
 from ftl_planner_ros.ros.runtime import run
 from ftl_planner_ros.sim.arm_body import ArmBody
 from ftl_planner_ros.sim.faults import serve_faults
-from ftl_planner_ros.trajectory.following import Following, Tolerances
+from ftl_planner_ros.trajectory.following import ActiveTrajectory, Tolerances
 
 PARAMETERS = {
     "robot": ROBOT,
@@ -84,7 +84,7 @@ class SimArm(Node):
             return self._body.setpoint, 0 * self._body.setpoint
         return following.setpoint(time_s := steady_s()), following.setpoint(time_s, 1)
 
-    def _vet(self, _following: Following) -> None:
+    def _vet(self, _following: ActiveTrajectory) -> None:
         if self._inactive:
             raise NotReadyError("The controller is not active.")
 

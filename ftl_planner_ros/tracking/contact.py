@@ -17,7 +17,7 @@ _FAR_M, _FAR_DRIFT_M = 0.005, 0.014  # so far off the path, that excuses no more
 _MEMORY = 2000
 
 
-class Moment(NamedTuple):
+class ContactSample(NamedTuple):
     time_s: float
     tip_m: Array  # measured
     aim_m: Array
@@ -27,14 +27,18 @@ class Moment(NamedTuple):
     planned_rad: Array  # the bends
 
 
-class ContactWatch:
+class ContactDetector:
     def __init__(self) -> None:
-        self.suspicion: tuple[str, Moment] | None = None  # unless the plan's bending excuses it
-        self._recent: deque[Moment] = deque(maxlen=_MEMORY)
+        self.suspicion: tuple[str, ContactSample] | None = (
+            None  # unless the plan's bending excuses it
+        )
+        self._recent: deque[ContactSample] = deque(maxlen=_MEMORY)
         self._error_m, self._drift_m = np.zeros(3), 0.0
-        self._anchor: tuple[Moment, Array] | None = None  # when the correction last helped
+        self._anchor: tuple[ContactSample, Array] | None = None  # when the correction last helped
 
-    def note(self, now: Moment, tip_by_bends: Array, noise_m: float) -> tuple[str, Moment] | None:
+    def note(
+        self, now: ContactSample, tip_by_bends: Array, noise_m: float
+    ) -> tuple[str, ContactSample] | None:
         """What shows that the tip is held, and the last moment at which it was free."""
         elapsed_s = now.time_s - self._recent[-1].time_s if self._recent else np.inf
         # Along the robot, bending can do little. That part is left to the end.
@@ -48,7 +52,7 @@ class ContactWatch:
         self._recent.append(now)
         return self._stalled(now, noise_m) or self._futile(now)
 
-    def _stalled(self, now: Moment, noise_m: float) -> tuple[str, Moment] | None:
+    def _stalled(self, now: ContactSample, noise_m: float) -> tuple[str, ContactSample] | None:
         recent, way_m = self._recent, _WAY_M + _WAY_NOISES * noise_m
         while len(recent) > 1 and np.linalg.norm(now.aim_m - recent[1].aim_m) >= way_m:
             recent.popleft()
@@ -65,7 +69,7 @@ class ContactWatch:
         cause = f"it moved {1e3 * moved_m:.1f} mm where it should move {1e3 * length_m:.1f}"
         return cause, recent[0]
 
-    def _futile(self, now: Moment) -> tuple[str, Moment] | None:
+    def _futile(self, now: ContactSample) -> tuple[str, ContactSample] | None:
         error_m, size_m = self._error_m, float(np.linalg.norm(self._error_m))
         then, before_m = self._anchor or (now, np.zeros(3))
         was_m = float(np.linalg.norm(before_m))

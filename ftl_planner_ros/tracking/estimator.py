@@ -37,7 +37,7 @@ class Prediction(NamedTuple):
     tip_by_bends: Array  # (3, bends)
 
 
-class Estimator:
+class BendErrorEstimator:
     def __init__(self, machine: Machine, marker_offset_m: Array, offsets_rad: Array) -> None:
         """`offsets_rad` is what is known of x - c from an earlier motion."""
         self._machine, self._robot, self._marker_m = machine, machine.robot, marker_offset_m
@@ -73,14 +73,14 @@ class Estimator:
     def shift_m(self) -> Array:
         return _SHIFT_M * self._weights[-3:]
 
-    def inherit(self, earlier: "Estimator") -> None:
+    def inherit(self, earlier: "BendErrorEstimator") -> None:
         """Gains, turns, lags and sag are the robot's own. Offsets and the shift do not last."""
         own = slice(4 * self._robot.segment_count, -3)
         self._weights[own] = np.sqrt(_KEPT) * earlier._weights[own]
         self._covariance[own, own] *= 1 - _KEPT
         self._covariance[own, own] += _KEPT * earlier._covariance[own, own]
 
-    def carry_on(self, earlier: "Estimator", time_s: float) -> None:
+    def carry_on(self, earlier: "BendErrorEstimator", time_s: float) -> None:
         """All of it, for a robot that has stayed inside. Even a long rest unsettles little."""
         self._weights, self._covariance = earlier._weights.copy(), earlier._covariance.copy()
         self._planned_rad, self._heading = earlier._planned_rad, earlier._heading

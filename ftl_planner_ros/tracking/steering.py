@@ -20,7 +20,7 @@ _LIMIT_SHARE, _LEAST_LEG_M = 0.985, 1e-4
 _CROSS = np.cross(np.eye(3)[:, None], np.eye(3))  # (a x b)_i = _CROSS_ijk a_j b_k
 
 
-class Outlook(NamedTuple):
+class SteeringProblem(NamedTuple):
     """A moment of the motion. The true bends are planned + correction + error."""
 
     planned_rad: Array  # the first row is of that moment, and all must keep the limits
@@ -30,13 +30,15 @@ class Outlook(NamedTuple):
     track_m: Array  # the tip's planned way around then, in the planned base's frame
 
 
-class Steering(NamedTuple):
+class SteeringStep(NamedTuple):
     correction_rad: Array
     planned_from_real: Array
     tip_miss_m: float  # across the path, even so
 
 
-def steer(robot: Robot, outlook: Outlook, correction_rad: Array, free_base: bool) -> Steering:
+def steer(
+    robot: Robot, outlook: SteeringProblem, correction_rad: Array, free_base: bool
+) -> SteeringStep:
     """One Gauss-Newton step from the present correction.
 
     The bends can undo any error in the bends, so even a free base stays where it is, until a plan
@@ -63,7 +65,7 @@ def steer(robot: Robot, outlook: Outlook, correction_rad: Array, free_base: bool
         turn = Rotation.from_rotvec(step[size:-3]).as_matrix()
         pose = make_poses(turn @ pose[:3, :3], pose[:3, 3] + step[-3:])
     miss_m = np.linalg.norm(across[0] @ (misses_m[0] + slopes[0, :, :count] @ step))
-    return Steering(correction_rad + step[:size], pose, float(miss_m))
+    return SteeringStep(correction_rad + step[:size], pose, float(miss_m))
 
 
 def _least_within(normal: Array, pull: Array, normals: Array, room: Array) -> Array:
@@ -77,7 +79,7 @@ def _least_within(normal: Array, pull: Array, normals: Array, room: Array) -> Ar
     return step + whiten @ residual[:-1] / max(-residual[-1], 1e-9)
 
 
-def _misses(robot: Robot, outlook: Outlook, true_rad: Array) -> tuple[Array, Array, Array]:
+def _misses(robot: Robot, outlook: SteeringProblem, true_rad: Array) -> tuple[Array, Array, Array]:
     """For points from the tip back to the entry: the offset from the plan, its derivatives by the
     bends and by the base's turn and shift, and the projection across the path."""
     radius_m, pose = robot.config.tendons.radius_m, outlook.planned_from_real

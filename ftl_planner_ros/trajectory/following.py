@@ -34,7 +34,7 @@ class Verdict(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Following:
+class ActiveTrajectory:
     """`curve` runs on the time since `start_s`."""
 
     names: tuple[str, ...]

@@ -18,40 +18,42 @@ _BRIDGE_SPEED, _BRIDGE_ACCELERATION = 0.1, 0.05  # shares of the limits
 
 
 @dataclass(frozen=True, eq=False)
-class Motion:
+class RetimedTrajectory:
     """A trajectory, and for each of its points the time on the curve that it was cut from."""
 
     trajectory: Trajectory
     source_s: Array
 
     @classmethod
-    def whole(cls, trajectory: Trajectory, offset_s: float = 0.0) -> "Motion":
+    def whole(cls, trajectory: Trajectory, offset_s: float = 0.0) -> "RetimedTrajectory":
         return cls(trajectory, trajectory.times_s + offset_s)
 
     def source_at(self, time_s: float) -> float:
         return float(np.interp(time_s, self.trajectory.times_s, self.source_s))
 
-    def reversed(self) -> "Motion":
-        return Motion(self.trajectory.reversed(), self.source_s[::-1])
+    def reversed(self) -> "RetimedTrajectory":
+        return RetimedTrajectory(self.trajectory.reversed(), self.source_s[::-1])
 
-    def changed(self, trajectory: Trajectory) -> "Motion":
+    def changed(self, trajectory: Trajectory) -> "RetimedTrajectory":
         """With another curve in the same time."""
         source_s = np.interp(trajectory.times_s, self.trajectory.times_s, self.source_s)
-        return Motion(trajectory, source_s)
+        return RetimedTrajectory(trajectory, source_s)
 
-    def lingering(self, duration_s: float) -> "Motion":
+    def lingering(self, duration_s: float) -> "RetimedTrajectory":
         """Resting at its end for so long."""
         own = self.trajectory
         rest = standstill(own.joint_names, own.positions[-1])
         # The first point ends whatever acceleration is left.
         for delay_s in (_SHORT_REST_S, duration_s):
             own = _concatenate(own, rest, self.trajectory.duration_s + delay_s)
-        return Motion(own, np.r_[self.source_s, self.source_s[[-1, -1]]])
+        return RetimedTrajectory(own, np.r_[self.source_s, self.source_s[[-1, -1]]])
 
-    def led_in(self, positions: Array, limits: JointLimits) -> "Motion":
+    def led_in(self, positions: Array, limits: JointLimits) -> "RetimedTrajectory":
         """Beginning with a gentle move from `positions`."""
         start = standstill(self.trajectory.joint_names, positions)
-        return Motion(join(start, self.trajectory, limits), np.r_[self.source_s[0], self.source_s])
+        return RetimedTrajectory(
+            join(start, self.trajectory, limits), np.r_[self.source_s[0], self.source_s]
+        )
 
 
 def standstill(names: tuple[str, ...], positions: Array) -> Trajectory:
@@ -79,25 +81,27 @@ def join(first: Trajectory, second: Trajectory, limits: JointLimits) -> Trajecto
     return _concatenate(first, second, first.duration_s + bridge_s)
 
 
-def until(trajectory: Trajectory, stop_s: float, limits: JointLimits) -> Motion:
+def until(trajectory: Trajectory, stop_s: float, limits: JointLimits) -> RetimedTrajectory:
     """The curve from its start, slowing to rest where it is at `stop_s`."""
     if stop_s >= trajectory.duration_s - _MIN_INTERVAL_S:
-        return Motion.whole(trajectory)
+        return RetimedTrajectory.whole(trajectory)
     if stop_s < 2 * _MIN_INTERVAL_S:
-        return Motion.whole(standstill(trajectory.joint_names, trajectory.positions[0]))
+        return RetimedTrajectory.whole(standstill(trajectory.joint_names, trajectory.positions[0]))
     if (np.abs(rests_s(trajectory) - stop_s) < _MIN_INTERVAL_S / 10).any():
-        return Motion.whole(rows(trajectory, trajectory.times_s < stop_s + _MIN_INTERVAL_S / 10))
+        return RetimedTrajectory.whole(
+            rows(trajectory, trajectory.times_s < stop_s + _MIN_INTERVAL_S / 10)
+        )
     return _gentlest(trajectory, [(stop_s - ramp_s / 2, ramp_s) for ramp_s in _RAMPS_S], limits)
 
 
-def since(trajectory: Trajectory, start_s: float, limits: JointLimits) -> Motion:
+def since(trajectory: Trajectory, start_s: float, limits: JointLimits) -> RetimedTrajectory:
     """The curve to its end, starting from rest where it is at `start_s`."""
     duration_s = trajectory.duration_s
     backwards = until(trajectory.reversed(), duration_s - start_s, limits).reversed()
-    return Motion(backwards.trajectory, duration_s - backwards.source_s)
+    return RetimedTrajectory(backwards.trajectory, duration_s - backwards.source_s)
 
 
-def slowed(trajectory: Trajectory, begin_s: float, limits: JointLimits) -> Motion | None:
+def slowed(trajectory: Trajectory, begin_s: float, limits: JointLimits) -> RetimedTrajectory | None:
     """The curve unchanged up to `begin_s`, then slowing to rest. None if it ends first anyway."""
     left_s = trajectory.duration_s - begin_s
     ramps = [(begin_s, ramp_s) for ramp_s in _RAMPS_S if ramp_s / 2 < left_s]
@@ -119,7 +123,7 @@ def thinned(trajectory: Trajectory, interval_s: float) -> Trajectory:
 
 def _gentlest(
     trajectory: Trajectory, ramps: list[tuple[float, float]], limits: JointLimits
-) -> Motion:
+) -> RetimedTrajectory:
     # A curve that is already at a limit leaves no ramp wholly inside it; take the nearest then.
     tried = []
     for begin_s, ramp_s in ramps:
@@ -131,7 +135,7 @@ def _gentlest(
     return min(tried, key=lambda pair: pair[0])[1]
 
 
-def _ramp_down(trajectory: Trajectory, begin_s: float, ramp_s: float) -> Motion:
+def _ramp_down(trajectory: Trajectory, begin_s: float, ramp_s: float) -> RetimedTrajectory:
     """Runs the curve q(s) on the clock s = begin + T (u - u³ + u⁴/2), with u from 0 to 1 in T.
 
     The rate s' = 1 - 3u² + 2u³ falls from 1 to 0, and s'' is 0 at both ends. The speed is q' s' and
@@ -158,7 +162,7 @@ def _ramp_down(trajectory: Trajectory, begin_s: float, ramp_s: float) -> Motion:
         trajectory.joint_names, ramp_times_s, q, dq * rate, ddq * rate**2 + dq * change
     )
     before = rows(trajectory, times_s < first_s - _MIN_INTERVAL_S / 10)
-    return Motion(_concatenate(before, ramp, first_s), np.r_[before.times_s, source_s])
+    return RetimedTrajectory(_concatenate(before, ramp, first_s), np.r_[before.times_s, source_s])
 
 
 def _concatenate(first: Trajectory, second: Trajectory, delay_s: float) -> Trajectory:

@@ -5,7 +5,7 @@ import pytest
 
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.collision.scene import load_scene
-from ftl_planner_ros.execution.halves import Halves
+from ftl_planner_ros.execution.controller_pair import ControllerPair
 from ftl_planner_ros.execution.obstacles import Obstacles
 from ftl_planner_ros.execution.way_in.insertion import Insertion
 from ftl_planner_ros.pipeline.backend import BuiltInBackend
@@ -29,7 +29,7 @@ def test_a_goal_in_any_turn_is_run_stopped_and_retracted_without_a_spin(tmp_path
     arm.tick = lambda: (true_tick(), shafts.append(arm.positions[0]))
 
     def start_executor():
-        robot.halves = Halves(machine, SETTINGS, (arm, robot.tendons), lambda: robot.now_s)
+        robot.halves = ControllerPair(machine, SETTINGS, (arm, robot.tendons), lambda: robot.now_s)
         robot.insertion = Insertion(machine, SETTINGS, tmp_path / "insertion.npz")
 
     start_executor()

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ftl_planner_ros.execution.half import GoalStatus
+from ftl_planner_ros.execution.controller import GoalStatus
 from ftl_planner_ros.execution.tip_watch import TipWatch
 
 from helpers.motions import HOME, insertion, shares

@@ -6,10 +6,10 @@ import pytest
 from ftl_planner_ros.collision.scene import load_scene
 from ftl_planner_ros.errors import FTLError
 from ftl_planner_ros.execution.conductor import Conductor
+from ftl_planner_ros.execution.controller import GoalStatus, JointReading
+from ftl_planner_ros.execution.controller_pair import ControllerPair
 from ftl_planner_ros.execution.correction.phases import Experience
 from ftl_planner_ros.execution.gauge import Gauge
-from ftl_planner_ros.execution.half import GoalStatus, State
-from ftl_planner_ros.execution.halves import Halves
 from ftl_planner_ros.execution.obstacles import Obstacles
 from ftl_planner_ros.execution.settings import ExecutionSettings
 from ftl_planner_ros.execution.way_in.insertion import Insertion
@@ -38,7 +38,7 @@ class ScriptedHalf:
         self.canceled, self.active, self.answer_s = False, None, 0.0
 
     def state(self):
-        return State(self.scene.now_s, self.positions, self.offset_s)
+        return JointReading(self.scene.now_s, self.positions, self.offset_s)
 
     def setpoint(self):
         return self.positions
@@ -87,7 +87,9 @@ class Scene:
         self.folder = folder
         self.arm = ScriptedHalf(self, "arm", MACHINE.arm.joint_names, HOME[:7])
         self.tendons = ScriptedHalf(self, "tendons", MACHINE.robot.tendons.names, HOME[7:])
-        self.halves = Halves(MACHINE, SETTINGS, (self.arm, self.tendons), lambda: self.now_s)
+        self.halves = ControllerPair(
+            MACHINE, SETTINGS, (self.arm, self.tendons), lambda: self.now_s
+        )
         self.restart()
 
     def restart(self):

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ftl_planner_ros.execution.half import GoalStatus
+from ftl_planner_ros.execution.controller import GoalStatus
 from ftl_planner_ros.paths.polyline import distance_to_line, interpolate
 from ftl_planner_ros.robot.tendons import correction_easing
 from ftl_planner_ros.sim.tip_sensor import SensorSettings, TipSensor
 from ftl_planner_ros.sim.twin_body import TwinBody
-from ftl_planner_ros.tracking.samples import Sample
+from ftl_planner_ros.tracking.samples import TrackerSample
 
 from helpers.motions import MACHINE
 from helpers.scripted import Scene
@@ -101,7 +101,7 @@ class TrackedScene(Scene):
         base[:3, 3] += _SPARE * (not isinstance(self.body, Rod) or self.body._sag > 0)
         self.body.advance(tendons.positions, base, 0.01)
         seen = self.sensor.see(self.now_s, self.now_s, self.body.marker(np.zeros(3)))
-        self._samples += [Sample(*item) for item in seen]
+        self._samples += [TrackerSample(*item) for item in seen]
         self._ticks += 1
         if self._ticks % 5 == 0 and (progress := self.conductor.mover.progress()):
             self.truth.append((progress.phase, progress.insertion_depth, self.body.backbone(61)))

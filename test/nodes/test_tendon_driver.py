@@ -13,7 +13,7 @@ from lifecycle_msgs.srv import ChangeState
 from sensor_msgs.msg import JointState
 
 from ftl_planner_ros.execution import half as halves
-from ftl_planner_ros.ros.control.remote_half import RemoteHalf
+from ftl_planner_ros.ros.control.remote_controller import RemoteController
 from ftl_planner_ros.ros.control.states import ARM_STATES
 from ftl_planner_ros.ros.messages import to_duration, to_seconds, to_time
 from ftl_planner_ros.sim.spool import TENSION_PER_TICK
@@ -95,7 +95,7 @@ def test_the_arms_tolerances(rig, field, name, code):
 def test_a_goal_that_a_hung_half_accepts_after_the_cancel_does_not_run(rig):
     names, processes = MACHINE.arm.joint_names, rig.graph.processes.processes
     process = processes.get("sim_arm") or processes["ros2_control_node"]
-    arm = RemoteHalf(rig.graph.node, "arm", "", names, "fr3_arm_controller", ARM_STATES)
+    arm = RemoteController(rig.graph.node, "arm", "", names, "fr3_arm_controller", ARM_STATES)
     rig.graph.wait_until(lambda: not arm.obstacle(), 30)
     process.send_signal(signal.SIGSTOP)
     try:
@@ -113,7 +113,7 @@ def test_a_goal_that_a_hung_half_accepts_after_the_cancel_does_not_run(rig):
 @pytest.mark.parametrize("crossing", [False, True])
 def test_an_abort_counts_though_the_next_order_of_its_motion_is_accepted(rig, crossing):
     names, loose = MACHINE.arm.joint_names, np.ones((2, 7))
-    arm = RemoteHalf(rig.graph.node, "arm", "", names, "fr3_arm_controller", ARM_STATES)
+    arm = RemoteController(rig.graph.node, "arm", "", names, "fr3_arm_controller", ARM_STATES)
     rig.graph.wait_until(lambda: not arm.obstacle(), 30)
     order = halves.Order(line(HOME, REACH / 4, 1.5).select(names), time.monotonic(), *loose, 1.0)
     arm.send(order._replace(path_tolerance=np.full(7, 1e-12)) if crossing else order)

@@ -8,12 +8,12 @@ from scipy.spatial.transform import Rotation
 
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.common import Array
-from ftl_planner_ros.execution.halves import Halves
+from ftl_planner_ros.execution.controller_pair import ControllerPair
 from ftl_planner_ros.robot.poses import make_poses, transform
 from ftl_planner_ros.tracking.estimator import swing_m
 from ftl_planner_ros.trajectory import easing
 from ftl_planner_ros.trajectory.offsetting import with_offsets
-from ftl_planner_ros.trajectory.retiming import Motion
+from ftl_planner_ros.trajectory.retiming import RetimedTrajectory
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 # A model may miss a straight robot's tip by this share of its length, and a bent one's by this
@@ -32,7 +32,7 @@ class Step(NamedTuple):
 
 
 class Bounds:
-    def __init__(self, halves: Halves) -> None:
+    def __init__(self, halves: ControllerPair) -> None:
         self._halves, self._robot = halves, halves.machine.robot
         self._radius_m = self._robot.config.tendons.radius_m
 
@@ -107,7 +107,9 @@ def with_room(machine: Machine, trajectory: Trajectory) -> float:
     return max(1.0, left.stretch_needed(trajectory)) if len(trajectory.times_s) > 1 else 1.0
 
 
-def within_travel(machine: Machine, motion: Motion, aim: Trajectory) -> Motion:
+def within_travel(
+    machine: Machine, motion: RetimedTrajectory, aim: Trajectory
+) -> RetimedTrajectory:
     """A motion carries the correction that it starts with, which may not fit further on.
 
     Then that fades out of it, and the live correction takes over as far as the limits allow.

@@ -5,16 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ftl_planner_ros.common import Array
+from ftl_planner_ros.execution.controller_pair import ControllerPair
 from ftl_planner_ros.execution.correction.bounds import Bounds, bounded_base
 from ftl_planner_ros.execution.errors import ExecutionError
-from ftl_planner_ros.execution.halves import Halves
 from ftl_planner_ros.robot.poses import transform
 from ftl_planner_ros.robot.tendons import correction_easing
-from ftl_planner_ros.tracking.contact import ContactWatch, Moment
-from ftl_planner_ros.tracking.estimator import Estimator
-from ftl_planner_ros.tracking.samples import Sighting, Tracker
-from ftl_planner_ros.tracking.screen import Screen
-from ftl_planner_ros.tracking.steering import Outlook, steer
+from ftl_planner_ros.tracking.contact import ContactDetector, ContactSample
+from ftl_planner_ros.tracking.estimator import BendErrorEstimator
+from ftl_planner_ros.tracking.outliers import OutlierGate
+from ftl_planner_ros.tracking.samples import TipMeasurement, Tracker
+from ftl_planner_ros.tracking.steering import SteeringProblem, steer
 
 LEAD_S = 0.1  # from a decision until the tendons have carried it out
 AHEAD_S = np.array([0, 0.1, 0.25])  # from that moment, the limits must hold at these times
@@ -42,11 +42,11 @@ class Corrector:
 
     def __init__(
         self,
-        halves: Halves,
+        halves: ControllerPair,
         tracker: Tracker,
         offset: Array,
-        first: Sighting,
-        earlier: Estimator | None,
+        first: TipMeasurement,
+        earlier: BendErrorEstimator | None,
         entering: bool,
     ) -> None:
         self._halves, self._tracker = halves, tracker
@@ -54,7 +54,7 @@ class Corrector:
         self._robot = machine.robot
         self._tendons, self._radius_m = machine.robot.tendons, machine.robot.config.tendons.radius_m
         self.correction_rad = self._tendons.clarke(machine.split(offset)[1]) / self._radius_m
-        self.estimator = Estimator(machine, tracker.marker_offset_m, -self.correction_rad)
+        self.estimator = BendErrorEstimator(machine, tracker.marker_offset_m, -self.correction_rad)
         if earlier and entering:
             self.estimator.inherit(earlier)
         elif earlier:
@@ -64,7 +64,7 @@ class Corrector:
                 first.time_s, first.positions, self.estimator.bends(first.positions - offset)
             )
             self.estimator.learn(found, first.marker_m, _FIRST_NOISE_M)
-        self.screen, self._contact = Screen(found.bends_rad), ContactWatch()
+        self.screen, self._contact = OutlierGate(found.bends_rad), ContactDetector()
         self.easing, self._bounds = correction_easing(machine.robot.config), Bounds(halves)
         self.fault: ExecutionError | None = None
         self.size_m = 0.0  # by how much the correction moves the model's tip
@@ -80,7 +80,7 @@ class Corrector:
         """After a time in which nobody looked."""
         self._good_s = self._halves.now()
 
-    def learn(self, sighting: Sighting, aim: Array, aim_m: Array) -> Array:
+    def learn(self, sighting: TipMeasurement, aim: Array, aim_m: Array) -> Array:
         """Returns the tracker's tip. `aim` has the planned joints at the sighting's time."""
         planned_rad, drift_rad = (
             self.estimator.bends(aim),
@@ -105,7 +105,7 @@ class Corrector:
         self._good_s = self._halves.now()
         lesson_m = self.estimator.learn(found, sighting.marker_m, self.screen.noise_m)
         added_rad = found.bends_rad - planned_rad
-        now = Moment(
+        now = ContactSample(
             sighting.time_s,
             tip_m,
             aim_m,
@@ -167,14 +167,16 @@ class Corrector:
             pose, self._robot.length_m, self._halves.settings.max_correction_m
         )
 
-    def _outlook(self, sight: Sight, correction_rad: Array) -> Outlook:
+    def _outlook(self, sight: Sight, correction_rad: Array) -> SteeringProblem:
         planned, real = self._machine.base_poses(np.array([sight.aims[0], sight.expected]))
         planned_rad, planned_from_arm = self.estimator.bends(sight.aims), np.linalg.inv(planned)
         error_rad = self.estimator.error_rad(planned_rad[0] + correction_rad, planned_rad[0], real)
         error_rad += self.estimator.drift_rad(self._halves.now() + LEAD_S)
         real[:3, 3] += self.estimator.shift_m
         track_m = transform(planned_from_arm, sight.track_m)
-        return Outlook(planned_rad, error_rad, planned_from_arm @ real, sight.depth_m, track_m)
+        return SteeringProblem(
+            planned_rad, error_rad, planned_from_arm @ real, sight.depth_m, track_m
+        )
 
     def error_pulls_m(self, aims: Array) -> Array:
         """What to add to the commanded pulls for the model to give the estimated shape."""
@@ -191,7 +193,7 @@ class Corrector:
         self.steering &= sound
         self.fault = self.fault or ExecutionError(code, message)
 
-    def _let_go(self, cause: str, free: Moment) -> None:
+    def _let_go(self, cause: str, free: ContactSample) -> None:
         if not self.fault:
             self._fallback_rad = free.correction_rad
         advice = "A wall may hold it, or the marker has come off. Retract."

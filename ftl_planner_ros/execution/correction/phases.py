@@ -16,7 +16,7 @@ from ftl_planner_ros.execution.gauge import tip_of
 from ftl_planner_ros.execution.mover import Mover
 from ftl_planner_ros.pipeline.entry import entry_at, entry_of
 from ftl_planner_ros.robot.poses import frame_along
-from ftl_planner_ros.tracking.estimator import Estimator
+from ftl_planner_ros.tracking.estimator import BendErrorEstimator
 from ftl_planner_ros.tracking.probe import describe_mismatch
 from ftl_planner_ros.tracking.samples import most_central
 from ftl_planner_ros.trajectory.lines import rest_to_rest, through
@@ -37,7 +37,7 @@ _REJOIN_M, _BLIND_REJOIN_M = 0.006, 0.015
 class Experience:
     """What the last corrected goal learnt of the robot. It lasts as long as the executor."""
 
-    estimator: Estimator | None = None
+    estimator: BendErrorEstimator | None = None
 
 
 class Phases:

@@ -6,8 +6,8 @@ import numpy as np
 
 from ftl_planner_ros.collision.checker import Collision
 from ftl_planner_ros.common import Array
+from ftl_planner_ros.execution.controller_pair import ControllerPair
 from ftl_planner_ros.execution.correction.corrector import AHEAD_S, LEAD_S, Corrector, Sight
-from ftl_planner_ros.execution.halves import Halves
 from ftl_planner_ros.execution.obstacles import Obstacles
 from ftl_planner_ros.execution.supervision import Supervision
 from ftl_planner_ros.execution.way_in.insertion import Insertion
@@ -26,7 +26,7 @@ _SEEN_S = np.linspace(0, 0.9, 4)  # until the next look, and a slow-down after t
 class Ride:
     def __init__(
         self,
-        halves: Halves,
+        halves: ControllerPair,
         supervision: Supervision,
         corrector: Corrector,
         aim: Trajectory,

@@ -18,7 +18,7 @@ from ftl_planner_ros.execution.way_in.route import Route
 from ftl_planner_ros.execution.way_in.store import Store
 from ftl_planner_ros.pipeline.entry import Entry, entry_of
 from ftl_planner_ros.trajectory.offsetting import paired, paired_limits, shifted, unpaired
-from ftl_planner_ros.trajectory.retiming import Motion, join, since
+from ftl_planner_ros.trajectory.retiming import RetimedTrajectory, join, since
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 OUTSIDE_DEPTH_M = 0.0005
@@ -28,7 +28,7 @@ RESET_ADVICE = "Once the robot is out by other means, call executor/reset."
 class Insertion:
     """In doubt the robot counts as inserted. Every change is on disk before the robot moves.
 
-    Each Motion that it returns has the route as its source.
+    Each RetimedTrajectory that it returns has the route as its source.
     """
 
     def __init__(self, machine: Machine, settings: ExecutionSettings, file: Path) -> None:
@@ -96,7 +96,7 @@ class Insertion:
         *,
         approaching: bool = False,
         corrected: bool = False,
-    ) -> Motion:
+    ) -> RetimedTrajectory:
         """Makes `trajectory` the goal: the route is now the way in up to here, then this."""
         self._store.save_entry(self.last_entry())
         record = Record(trajectory, aim=aim, approaching=approaching)
@@ -113,7 +113,7 @@ class Insertion:
         self._store.save(record)
         self._stray = ""
         self._keep(record)
-        return Motion.whole(trajectory, record.goal_start_s)
+        return RetimedTrajectory.whole(trajectory, record.goal_start_s)
 
     def depths_along(self, trajectory: Trajectory) -> Array:
         """At each point of a goal. One that backs out further than it was in began that deep."""
@@ -126,7 +126,7 @@ class Insertion:
             return False
         return any(r and r.is_retraced_by(other, record.place_s) for r in {self.route, self._taken})
 
-    def remainder(self) -> Motion:
+    def remainder(self) -> RetimedTrajectory:
         """What is left of the latest goal."""
         record = self.record
         if record is None or record.finished:

@@ -10,7 +10,7 @@ from ftl_planner_ros.robot.tendons import correction_easing
 from ftl_planner_ros.ros.clock import wall_less_steady_s
 from ftl_planner_ros.ros.control.mailbox import Mailbox
 from ftl_planner_ros.ros.messages import to_seconds
-from ftl_planner_ros.trajectory.following import Following
+from ftl_planner_ros.trajectory.following import ActiveTrajectory
 
 OFFSETS = "tendon_driver/offsets"
 _SAME_START_S = 0.02
@@ -25,11 +25,11 @@ class Offsets:
         self._easing, self._travel_m = correction_easing(config), config.travel_m()
         self._start_s = self._time_s = -np.inf
 
-    def of(self, following: Following) -> Array:
+    def of(self, following: ActiveTrajectory) -> Array:
         """What has been added so far, if this is the same motion."""
         return self._easing.value * (abs(following.start_s - self._start_s) < _SAME_START_S)
 
-    def add(self, following: Following, time_s: float, setpoint_m: Array) -> Array:
+    def add(self, following: ActiveTrajectory, time_s: float, setpoint_m: Array) -> Array:
         easing = self._easing
         if abs(following.start_s - self._start_s) >= _SAME_START_S:
             easing.reset()

@@ -9,7 +9,7 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 
 from ftl_planner_ros.common import Array
-from ftl_planner_ros.execution.half import State
+from ftl_planner_ros.execution.controller import JointReading
 from ftl_planner_ros.ros.clock import steady_s, wall_less_steady_s
 from ftl_planner_ros.ros.control.dating import Dating
 from ftl_planner_ros.ros.control.mailbox import Mailbox
@@ -25,11 +25,11 @@ class StateReader:
         self.flaw = ""  # of the newest message, which was ignored for it
         self._node, self._names = node, joint_names
         self._mailbox = Mailbox(node, JointState, topic)
-        self._state: State | None = None
+        self._state: JointReading | None = None
         self._dating, self._looked_s = Dating(), steady_s()
         self._transits_s: deque[float] = deque(maxlen=20)
 
-    def newest(self) -> State | None:
+    def newest(self) -> JointReading | None:
         looking_s = steady_s()
         if (taken := self._mailbox.take()) is not None:
             self._note(*taken)
@@ -58,7 +58,7 @@ class StateReader:
         offset_s = time_s + wall_less_steady_s(self._node) - stamp_s
         if abs(offset_s) < _STAMP_LAG_S:
             offset_s = min(self._transits_s, default=0.0)
-        self.flaw, self._state = "", State(time_s, positions, offset_s)
+        self.flaw, self._state = "", JointReading(time_s, positions, offset_s)
 
 
 def by_name(names: Sequence[str], values: Sequence[float], wanted: tuple[str, ...]) -> Array:

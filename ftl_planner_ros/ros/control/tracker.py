@@ -20,7 +20,7 @@ from ftl_planner_ros.ros.control.mailbox import Mailbox
 from ftl_planner_ros.ros.messages import to_seconds
 from ftl_planner_ros.ros.parameters import Parameter, state_folder
 from ftl_planner_ros.tracking.registration import FILE_NAME, Registration
-from ftl_planner_ros.tracking.samples import OLDEST_S, Sample
+from ftl_planner_ros.tracking.samples import OLDEST_S, TrackerSample
 
 TIP = "tracker/tip"
 TRACKER_PARAMETERS = {
@@ -99,7 +99,7 @@ class RemoteTracker:
         except FileError as error:
             self._damage = str(error)
 
-    def take(self) -> list[Sample]:
+    def take(self) -> list[TrackerSample]:
         samples = []
         for raw in self._topic.take():
             time_s = raw.stamp_s - wall_less_steady_s(self._node)
@@ -112,7 +112,7 @@ class RemoteTracker:
             elif (pose := self._pose(raw.frame)) is not None:
                 self.flaw = ""
                 self.heard(raw)
-                samples.append(Sample(time_s, pose[:3, :3] @ raw.point + pose[:3, 3]))
+                samples.append(TrackerSample(time_s, pose[:3, :3] @ raw.point + pose[:3, 3]))
         return samples
 
     def _pose(self, frame: str) -> Array | None:

@@ -13,7 +13,7 @@ from ftl_planner_ros.errors import FTLError, InvalidOptionError
 from ftl_planner_ros.ros.clock import steady_s, wall_less_steady_s
 from ftl_planner_ros.ros.control.goals import Goal, GoalServer
 from ftl_planner_ros.ros.messages import doubles, point_field, point_times, to_seconds
-from ftl_planner_ros.trajectory.following import Following, Points, Tolerances, interpolate
+from ftl_planner_ros.trajectory.following import ActiveTrajectory, Points, Tolerances, interpolate
 from ftl_planner_ros.trajectory.form import check_names, check_times
 
 Result = FollowJointTrajectory.Result
@@ -38,14 +38,14 @@ class TrajectoryServer:
         names: tuple[str, ...],
         defaults: Tolerances,
         state: Callable[[], tuple[Array, Array]],
-        vet: Callable[[Following], None],
+        vet: Callable[[ActiveTrajectory], None],
         turned_near: Callable[[Array, Array], Array] = lambda positions, _near: positions,
     ) -> None:
-        self.following: Following | None = None
+        self.following: ActiveTrajectory | None = None
         self._node, self._names, self._defaults = node, names, defaults
         self._state, self._vet, self._turned_near = state, vet, turned_near
         self._goal: Goal | None = None
-        self._accepted: dict[int, Following] = {}
+        self._accepted: dict[int, ActiveTrajectory] = {}
         self._feedback_s = 0.0
         self._setpoints = node.create_publisher(
             JointTrajectoryControllerState, f"{controller}/controller_state", 1
@@ -116,7 +116,7 @@ class TrajectoryServer:
         # By identity, not by order: rclpy never starts a goal whose client went away.
         self._goal, self.following = goal, self._accepted.pop(id(goal.handle.request))
 
-    def _read(self, request: FollowJointTrajectory.Goal) -> Following:
+    def _read(self, request: FollowJointTrajectory.Goal) -> ActiveTrajectory:
         points = self._points(request.trajectory)
         time_s, stamp_s = steady_s(), to_seconds(request.trajectory.header.stamp)
         start_s = stamp_s - wall_less_steady_s(self._node) if stamp_s else time_s
@@ -126,7 +126,7 @@ class TrajectoryServer:
             positions, velocities = self._state()
             points = points._replace(positions=self._turned_near(points.positions, positions))
             curve = interpolate(points, time_s - start_s, positions, velocities)
-        return Following(self._names, start_s, curve, self._tolerances(request))
+        return ActiveTrajectory(self._names, start_s, curve, self._tolerances(request))
 
     def _points(self, message: JointTrajectory) -> Points:
         check_names(message.joint_names, self._names)

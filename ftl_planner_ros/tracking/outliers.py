@@ -6,7 +6,7 @@ import numpy as np
 
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.tracking.estimator import Prediction
-from ftl_planner_ros.tracking.samples import Sighting
+from ftl_planner_ros.tracking.samples import TipMeasurement
 
 Verdict = Literal["good", "outlier", "jumped", "frozen"]
 _GATE_M, _GATE_NOISES = 0.002, 5.0
@@ -17,7 +17,7 @@ _FIRST_NOISE_M, _LEAST_NOISE_M, _NOISE_MEMORY = 0.0007, 0.0001, 20
 _STEP_PER_NOISE = 2.257  # the mean distance between two samples of a point, for a noise of 1
 
 
-class Screen:
+class OutlierGate:
     """The error of a real robot changes gradually, and only as it bends."""
 
     def __init__(self, first_bends_rad: Array) -> None:
@@ -26,7 +26,7 @@ class Screen:
         self._first_alike: tuple[Array, Array] | None = None  # its point, and the model's tip then
         self._doubted: list[tuple[float, Array]] = []
 
-    def judge(self, sighting: Sighting, found: Prediction, model_m: Array) -> Verdict:
+    def judge(self, sighting: TipMeasurement, found: Prediction, model_m: Array) -> Verdict:
         """`model_m` is the tip by the joints alone."""
         time_s, marker_m, _ = sighting
         if self._is_frozen(marker_m, model_m):

@@ -9,7 +9,7 @@ from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.arm.turns import TurnCounter
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import NotReadyError
-from ftl_planner_ros.execution.half import GoalStatus, Half, Order, joined
+from ftl_planner_ros.execution.controller import Controller, GoalStatus, TrajectoryCommand, joined
 from ftl_planner_ros.execution.settings import ExecutionSettings
 from ftl_planner_ros.trajectory.offsetting import shifted
 from ftl_planner_ros.trajectory.retiming import standstill
@@ -25,14 +25,14 @@ _UNCHECKED = -1.0
 _BEATS = 8  # within the heartbeat's time-out
 
 
-class Halves:
+class ControllerPair:
     """The generators wait: whoever drives them resumes them once a tick."""
 
     def __init__(
         self,
         machine: Machine,
         settings: ExecutionSettings,
-        halves: Sequence[Half],
+        halves: Sequence[Controller],
         clock: Callable[[], float],
         heartbeat: Callable[[float], None] = lambda _timeout_s: None,
         offset: Callable[[float, Array], None] = lambda _start_s, _pulls_m: None,
@@ -59,7 +59,7 @@ class Halves:
         """Why no motion could start now; empty if one could."""
         return " ".join(filter(None, (self._obstacle(half) for half in self.each)))
 
-    def having(self, *statuses: GoalStatus) -> list[Half]:
+    def having(self, *statuses: GoalStatus) -> list[Controller]:
         return [half for half in self.each if half.status in statuses]
 
     def measure(self) -> tuple[Array, Array]:
@@ -110,7 +110,7 @@ class Halves:
         """A change to the arm's share of the running motion."""
         self.each[0].send(self._order(0, trajectory, start_s)._replace(continues=True))
 
-    def hold(self, setpoints: Array, sent_counts: bool) -> Generator[None, None, list[Half]]:
+    def hold(self, setpoints: Array, sent_counts: bool) -> Generator[None, None, list[Controller]]:
         """Stops both at once, and returns those that have not confirmed it.
 
         On a cancel, the arm's controller holds where the arm is, so a loaded or pushed arm gives
@@ -152,7 +152,7 @@ class Halves:
         while (pending := [h for h in pending if not h.cancel_all()]) and self.now() < deadline:
             yield
 
-    def clock_fault(self, half: Half) -> str:
+    def clock_fault(self, half: Controller) -> str:
         state = half.state()
         if state is None or abs(state.clock_offset_s) <= self.settings.max_clock_offset_s:
             return ""
@@ -168,9 +168,11 @@ class Halves:
             theirs = state.positions if (setpoint := half.setpoint()) is None else setpoint
             self._drivers_turns[: len(theirs)] = arm.whole_turns(start[: len(theirs)], theirs)
 
-    def _order(self, index: int, trajectory: Trajectory, start_s: float | None) -> Order:
+    def _order(
+        self, index: int, trajectory: Trajectory, start_s: float | None
+    ) -> TrajectoryCommand:
         machine, settings = self.machine, self.settings
-        return Order(
+        return TrajectoryCommand(
             shifted(trajectory, self._drivers_turns).select(self.each[index].joint_names),
             start_s,
             machine.split(settings.path_tolerance(machine))[index],
@@ -178,7 +180,7 @@ class Halves:
             settings.settle_time_s,
         )
 
-    def _obstacle(self, half: Half) -> str:
+    def _obstacle(self, half: Controller) -> str:
         if obstacle := half.obstacle():
             return obstacle
         state = half.state()

@@ -10,7 +10,7 @@ HEARTBEAT = "executor/heartbeat"
 _CANCEL_FOR_S = 1.0
 
 
-class Deputy:
+class HeartbeatWatchdog:
     """It counts cycles and not seconds, so a pause of the whole computer is no silence."""
 
     def __init__(self, node: Node, period_s: float) -> None:

@@ -10,13 +10,13 @@ from ftl_planner_ros.common import Array
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 
-class State(NamedTuple):
+class JointReading(NamedTuple):
     time_s: float  # on steady time, like all others here
     positions: Array
     clock_offset_s: float  # this computer's clock less the sender's, with the shortest transit
 
 
-def joined(states: Iterable[State | None]) -> tuple[Array, Array]:
+def joined(states: Iterable[JointReading | None]) -> tuple[Array, Array]:
     """The positions of all joints, and the time of each."""
     known = [state for state in states if state]
     stamps_s = [np.full(len(state.positions), state.time_s) for state in known]
@@ -33,7 +33,7 @@ class GoalStatus(Enum):
     CANCELED = auto()
 
 
-class Order(NamedTuple):
+class TrajectoryCommand(NamedTuple):
     """One half's share of a motion."""
 
     trajectory: Trajectory
@@ -44,7 +44,7 @@ class Order(NamedTuple):
     continues: bool = False  # it replaces an order of the same motion, whose failure still counts
 
 
-class Half(Protocol):
+class Controller(Protocol):
     """`status` and `detail` are of the latest order. No method waits."""
 
     name: str
@@ -53,7 +53,7 @@ class Half(Protocol):
     status: GoalStatus
     detail: str
 
-    def state(self) -> State | None:
+    def state(self) -> JointReading | None:
         """The newest measurement."""
 
     def setpoint(self) -> Array | None:
@@ -62,7 +62,7 @@ class Half(Protocol):
     def obstacle(self) -> str:
         """A known reason why it would not take an order; empty if there is none."""
 
-    def send(self, order: Order) -> None:
+    def send(self, order: TrajectoryCommand) -> None:
         """Replaces any earlier order."""
 
     def cancel(self) -> None:

@@ -12,7 +12,7 @@ from rclpy.node import Node
 from rclpy.task import Future
 
 from ftl_planner_ros.common import Array
-from ftl_planner_ros.execution.half import GoalStatus, Order, State
+from ftl_planner_ros.execution.controller import GoalStatus, JointReading, TrajectoryCommand
 from ftl_planner_ros.ros.clock import steady_s, wall_less_steady_s
 from ftl_planner_ros.ros.control.cancelling import Canceller
 from ftl_planner_ros.ros.control.mailbox import Mailbox
@@ -25,8 +25,8 @@ _TOLERANCE_CODES = (Result.PATH_TOLERANCE_VIOLATED, Result.GOAL_TOLERANCE_VIOLAT
 _SETPOINT_AGE_S = 0.1
 
 
-class RemoteHalf:
-    """An `execution.half.Half`. `complaint` is what the half itself has said is wrong with it."""
+class RemoteController:
+    """A `Controller`. `complaint` is what the half itself has said is wrong with it."""
 
     def __init__(
         self,
@@ -53,7 +53,7 @@ class RemoteHalf:
         self._failed = False  # an order of this motion has, though a later one may be running
         self._canceled_through = self._handle_number = 0
 
-    def state(self) -> State | None:
+    def state(self) -> JointReading | None:
         return self._states.newest()
 
     def setpoint(self) -> Array | None:
@@ -75,7 +75,7 @@ class RemoteHalf:
             return f"Two arms publish {self._topic}. Stop one, or give it another namespace."
         return self.complaint or self._states.flaw
 
-    def send(self, order: Order) -> None:
+    def send(self, order: TrajectoryCommand) -> None:
         goal = FollowJointTrajectory.Goal(trajectory=trajectory_to_message(order.trajectory))
         goal.goal_time_tolerance = to_duration(order.settle_time_s)
         for name, path, rest in zip(
