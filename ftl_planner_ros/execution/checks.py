@@ -21,10 +21,11 @@ from ftl_planner_ros.trajectory.trajectory import MAX_DURATION_S, Trajectory
 MIN_SPEED = 0.01
 _BEND_ALLOWANCE = 1.02  # a spline through shapes at the limit overshoots it a little
 _STRAYING_SHARE = 0.1  # of its depth, by which an inserted body may miss the entry
-_REST_SHARE = 1e-4  # of a joint's speed limit
+_REST_SHARE = 1e-4  # a joint that is slower than this share of its speed limit is at rest
 
 
 def checked_speed(speed: float) -> float:
+    """A goal's share of its own speed, for which 0 means all of it."""
     if speed != 0 and not MIN_SPEED <= speed <= 1:
         raise InvalidOptionError(f"The speed is {speed:g}. Give {MIN_SPEED} to 1, or 0 for 1.")
     return speed or 1.0

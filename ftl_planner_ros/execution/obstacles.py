@@ -1,17 +1,17 @@
 """The executor's own look at the scene: a trajectory may have been planned for another."""
 
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
 from ftl_planner_ros.collision.checker import LEAST_MARGIN_M, Checker, Collision
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import CollisionError
-from ftl_planner_ros.execution.way_in.insertion import Insertion
-from ftl_planner_ros.pipeline.approach import STANDOFF_ENTRY_LENGTHS
+from ftl_planner_ros.pipeline.approach import STANDOFF_ENTRY_LENGTHS, plan_approach
 from ftl_planner_ros.pipeline.backend import Backend
 from ftl_planner_ros.pipeline.entry import Entry
 from ftl_planner_ros.pipeline.entry_zones import Zone
+from ftl_planner_ros.trajectory.limits import JointLimits
 from ftl_planner_ros.trajectory.retiming import pause
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
@@ -22,30 +22,43 @@ _ADVICE = "Plan again with the executor's scene."
 
 
 class Obstacles:
+    """`depths_m` gives the depth at each point of a trajectory, since what is inside may touch.
+
+    `entry` has the joints at the entry. The *live* scene is MoveIt's, where that is the back end.
+    """
+
     def __init__(self, backend: Backend) -> None:
-        self.backend, machine, scene = backend, backend.machine, backend.scene
-        self._checker = Checker(machine, scene, _LEEWAY_M)
-        bare = Checker(machine, scene, np.inf, least_m=LEAST_MARGIN_M)
-        self.worker = ThreadPoolExecutor(1)  # for `live` while the robot moves
-        self._bare = {True: bare, False: bare.without_self()}
+        self._backend, self._machine, scene = backend, backend.machine, backend.scene
+        self._entry_length_m = scene.entry_length_m
+        self._checker = Checker(self._machine, scene, _LEEWAY_M)
+        self._marginless = Checker(self._machine, scene, np.inf, least_m=LEAST_MARGIN_M)
+        self._marginless_scene = self._marginless.without_self()
+        self._worker = ThreadPoolExecutor(1)
 
-    def check(self, aim: Trajectory, insertion: Insertion, sent: Trajectory | None = None) -> None:
-        """Raises a CollisionError, unless the trajectory is clear or only retraces the way in.
+    def refresh(self) -> None:
+        """Looks at the live scene again."""
+        self._backend.refresh()
 
-        `sent` is the same with an earlier correction's offset.
-        """
-        depths_m = insertion.depths_along(aim)
-        found = self._checker.find(aim, self._exempt_m(depths_m))
-        found = found or self.live(aim, depths_m, insertion.entry_positions(aim), _LEEWAY_M)
-        if not found and sent is not None and sent is not aim:
-            found = self.touched(sent, depths_m, itself=False)
-        if found and not insertion.is_retraced_by(aim):
-            depth_m = np.interp(found.time_s, aim.times_s, depths_m)
+    def plan_approach(
+        self, start: Array, goal: Trajectory, limits: JointLimits, left: Entry | None
+    ) -> Trajectory:
+        """A clear way to the goal's start, which keeps out of the entry that the robot has left."""
+        return plan_approach(self._backend, start, goal, limits, left)
+
+    def check(self, planned: Trajectory, taken: Trajectory, depths_m: Array, entry: Array) -> None:
+        """Raises a CollisionError unless a goal is clear, also with the correction it carries."""
+        exempt_m = self._exempt_m(depths_m)
+        found = self._checker.find(planned, exempt_m)
+        found = found or self._backend.find_live_collision(planned, exempt_m, entry, _LEEWAY_M)
+        if not found and taken is not planned:
+            found = self.touched(taken, depths_m, itself=False)
+        if found:
+            depth_m = np.interp(found.time_s, planned.times_s, depths_m)
             raise found.error(f"At {found.time_s:.2f} s, {1e3 * depth_m:.1f} mm deep", _ADVICE)
 
     def check_free(self, move: Trajectory, left: Entry | None) -> None:
         """As in an approach, the tip may touch an obstacle only straight behind either end."""
-        machine, entry_m = self.backend.machine, self.backend.scene.entry_length_m
+        machine, entry_m = self._machine, self._entry_length_m
         tips_m = machine.tips(move.positions)
         near = np.linalg.norm(tips_m[:, None] - tips_m[[0, -1]], axis=2)
         exempt_m = entry_m * (near < (STANDOFF_ENTRY_LENGTHS + 0.5) * entry_m)
@@ -62,21 +75,25 @@ class Obstacles:
             )
 
     def touched(self, trajectory: Trajectory, depths_m: Array, itself: bool) -> Collision | None:
-        """For a corrected motion, which may use up the margins: they are for the model's error."""
-        return self._bare[itself].find(trajectory, self._exempt_m(depths_m))
+        """For a corrected motion, which may use up the margins: they are for the model's error.
 
-    def live(
-        self, trajectory: Trajectory, depths_m: Array, entry: Array, leeway_m: float = np.inf
-    ) -> Collision | None:
-        """With MoveIt's scene, which may take too long for a tick. `entry` has the joints there."""
-        return self.backend.find_live_collision(
-            trajectory, self._exempt_m(depths_m), entry, leeway_m
-        )
+        `itself` includes collisions of the machine with itself.
+        """
+        checker = self._marginless if itself else self._marginless_scene
+        return checker.find(trajectory, self._exempt_m(depths_m))
+
+    def touched_live(
+        self, trajectory: Trajectory, depths_m: Array, entry: Array
+    ) -> Future[Collision | None]:
+        """The same for the live scene, in the background, since it may take longer than a tick."""
+        exempt_m = self._exempt_m(depths_m)
+        find = self._backend.find_live_collision
+        return self._worker.submit(find, trajectory, exempt_m, entry, np.inf)
 
     def _exempt_m(self, depths_m: Array) -> Array:
-        return (1 + _DEPTH_ERROR) * depths_m + self.backend.scene.entry_length_m
+        return (1 + _DEPTH_ERROR) * depths_m + self._entry_length_m
 
     def _find(self, curve: Trajectory, exempt_m: Array) -> Collision | None:
-        return self._checker.find(curve, exempt_m) or self.backend.find_live_collision(
+        return self._checker.find(curve, exempt_m) or self._backend.find_live_collision(
             curve, exempt_m, None, _LEEWAY_M
         )

@@ -14,14 +14,13 @@ from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.collision.scene import load_scene
 from ftl_planner_ros.common import site_of
 from ftl_planner_ros.errors import FTLError
-from ftl_planner_ros.execution.checks import checked_speed
-from ftl_planner_ros.execution.conductor import Conductor
-from ftl_planner_ros.execution.correction.phases import Experience
+from ftl_planner_ros.execution.core import ExecutorCore
 from ftl_planner_ros.execution.errors import ExecutionError
-from ftl_planner_ros.execution.gauge import Errors, Gauge, tip_of
+from ftl_planner_ros.execution.motion.tip_meter import TipErrors, tip_of
 from ftl_planner_ros.execution.obstacles import Obstacles
-from ftl_planner_ros.execution.pace import Pace
+from ftl_planner_ros.execution.parts import Parts
 from ftl_planner_ros.execution.settings import ExecutionSettings
+from ftl_planner_ros.execution.stalls import StallMonitor
 from ftl_planner_ros.execution.way_in import record
 from ftl_planner_ros.execution.way_in.insertion import Insertion
 from ftl_planner_ros.execution.way_in.lock import claim
@@ -45,41 +44,55 @@ PARAMETERS = EXECUTOR_PARAMETERS
 
 Result = ExecuteFTL.Result
 _TICK_S = 0.01
-_FEEDBACK_TICKS, _SHOWN_STEPS = 5, 100
+_FEEDBACK_TICKS = 5
+_SHOWN_STEPS = 100  # of a motion, for the view
 _STATUS_PERIOD_S = 0.1
 _PREDECESSOR_S = 4.0  # discovery is repeated every 3 s, and the first try can be lost
 
 
 class _Job(NamedTuple):
+    """The goal that is running."""
+
     goal: Goal
-    conductor: Conductor
     steps: Iterator[None]
-    pace: Pace
+    stalls: StallMonitor
 
 
 class Executor(Node):
+    """Connects an `ExecutorCore` to ROS, and gives its goals their ticks."""
+
     def __init__(self) -> None:
         super().__init__("executor")
         found = parameters.declare(self, PARAMETERS)
-        machine = Machine.from_config(found["robot"])
+        self._machine = machine = Machine.from_config(found["robot"])
         self._fingerprint = machine.robot.config.machine_fingerprint()
         folder = parameters.state_folder(self, found["state_dir"])
         self._claim = claim(folder)
         settings = self._read_settings()
-        self._halves = remote_controllers(self, machine, settings, found["arm_controller"])
+        self._controllers = remote_controllers(self, machine, settings, found["arm_controller"])
         # Before anything slow. With a record, its predecessor may have died in a motion.
         if (folder / record.FILE_NAME).exists():
-            for _ in self._halves.stop_strangers(_PREDECESSOR_S):
+            for _ in self._controllers.cancel_all(_PREDECESSOR_S):
                 rclpy.spin_once(self, timeout_sec=_TICK_S)
         self._insertion = Insertion(machine, settings, folder / record.FILE_NAME)
-        backend = backend_factory(found["backend"], self.get_namespace(), "ftl_executor_moveit")
-        self._obstacles = Obstacles(backend(machine, load_scene(found["scene"])))
-        warm_up(self._obstacles.backend)
+        make = backend_factory(found["backend"], self.get_namespace(), "ftl_executor_moveit")
+        warm_up(backend := make(machine, load_scene(found["scene"])))
         self._journal = Journal(self, machine, found["log_dir"], found["log_limit_mb"])
         self._tracker = RemoteTracker(self, machine, found)
         self._tracker.heard = self._journal.heard
         self._reporter = Reporter(self, machine.arm.base_link, "~/motion")
-        self._experience = Experience()
+        self._core = ExecutorCore(
+            Parts(
+                machine,
+                settings,
+                self._controllers,
+                self._insertion,
+                Obstacles(backend),
+                self._tracker,
+                self._journal.note,
+                self._show,
+            )
+        )
         self._job: _Job | None = None
         self._ticks = 0
         self._closing = False
@@ -101,28 +114,17 @@ class Executor(Node):
         try:
             if self._job is not None or self._closing:
                 raise ExecutionError("BUSY", "Another goal is running. Wait for it, or cancel it.")
-            self._halves.settings = self._insertion.settings = self._read_settings()
+            self._core.configure(self._read_settings())
             self._journal.begin(request := goal.handle.request)
             self._tracker.prepare()
-            speed = checked_speed(request.speed)
             if request.machine_fingerprint not in ("", self._fingerprint):
                 raise ExecutionError(
                     "WRONG_ROBOT",
-                    f"The plan is for another robot than '{self._halves.machine.robot.name}', "
+                    f"The plan is for another robot than '{self._machine.robot.name}', "
                     "whose model, sizes, limits or mount differ. Plan with the executor's robot.",
                 )
-            gauge = Gauge(self._halves, self._tracker, self._journal.note)
-            conductor = Conductor(
-                self._halves,
-                self._insertion,
-                speed,
-                self._obstacles,
-                gauge,
-                self._experience,
-                self._show,
-            )
-            pace = Pace(steady_s(), time.thread_time())
-            self._job = _Job(goal, conductor, steps_of(request, conductor), pace)
+            stalls = StallMonitor(steady_s(), time.thread_time())
+            self._job = _Job(goal, steps_of(request, self._core), stalls)
         except Exception as error:
             self._end(goal, error)
         else:
@@ -132,25 +134,26 @@ class Executor(Node):
     def _tick(self) -> None:
         if self._job is None:
             return
-        goal, conductor, steps, pace = self._job
-        pace.tick(steady_s(), time.thread_time())
-        conductor.canceled = goal.handle.is_cancel_requested or self._closing
+        goal, steps, stalls = self._job
+        stalls.tick(steady_s(), time.thread_time())
+        if goal.handle.is_cancel_requested or self._closing:
+            self._core.cancel()
         try:
             next(steps)
         except Exception as error:
             self._job = None
             self._timer.cancel()
             self._publish_status()
-            self._end(goal, error, conductor.mover.gauge.errors())
-            if complaint := pace.complaint():
+            self._end(goal, error, self._core.errors())
+            if complaint := stalls.complaint():
                 self.get_logger().warning(complaint)
             return
         self._ticks += 1
-        if self._ticks % _FEEDBACK_TICKS == 0 and (progress := conductor.mover.progress()):
+        if self._ticks % _FEEDBACK_TICKS == 0 and (progress := self._core.progress()):
             goal.handle.publish_feedback(feedback := ExecuteFTL.Feedback(**progress._asdict()))
             self._journal.add("feedback", lambda: feedback)
 
-    def _end(self, goal: Goal, error: Exception, errors: Errors | None = None) -> None:
+    def _end(self, goal: Goal, error: Exception, errors: TipErrors | None = None) -> None:
         result = result_of(error, self._insertion.depth_m, errors)
         code = result.error_code
         if isinstance(error, FTLError):
@@ -181,30 +184,30 @@ class Executor(Node):
         )
 
     def _show_tip(self) -> None:
-        if (samples := self._tracker.take()) and all(half.state() for half in self._halves.each):
-            (time_s, marker_m), positions = samples[-1], self._halves.measure()[0]
-            tip_m = tip_of(self._halves.machine, marker_m, self._tracker.marker_offset_m, positions)
+        if (samples := self._tracker.take()) and self._controllers.heard:
+            (time_s, marker_m), positions = samples[-1], self._controllers.measure()[0]
+            tip_m = tip_of(self._machine, marker_m, self._tracker.marker_offset_m, positions)
             self._journal.show_tip(time_s, tip_m)
 
     def _show_life(self) -> None:
         if self._job is None:
-            self._halves.beat(None)
+            self._controllers.beat_at_rest()
             self._show_tip()
         self._publish_status()
 
     def _publish_status(self) -> None:
-        obstacle = self._halves.obstacle()
+        obstacle = self._controllers.obstacle()
         status = ExecutorStatus(
             ready=not obstacle,
             message=obstacle,
             busy=self._job is not None,
             inserted=self._insertion.inserted,
             insertion_depth=self._insertion.depth_m,
-            robot=self._halves.machine.robot.name,
+            robot=self._machine.robot.name,
             machine_fingerprint=self._fingerprint,
         )
         if self._job is None and self._insertion.rests_on_way_in:
-            status.joint_names = list(self._halves.machine.joint_names)
+            status.joint_names = list(self._machine.joint_names)
             status.positions = doubles(self._insertion.place)
             status.offsets = doubles(self._insertion.offset)
         if status != self._status:

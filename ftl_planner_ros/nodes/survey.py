@@ -13,8 +13,8 @@ from ftl_planner_ros.arm.turns import TurnCounter
 from ftl_planner_ros.calibration.patterns import Pattern
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import InvalidOptionError, NotReadyError
-from ftl_planner_ros.execution.controller import joined
-from ftl_planner_ros.execution.gauge import tip_of
+from ftl_planner_ros.execution.motion.controller import joined
+from ftl_planner_ros.execution.motion.tip_meter import tip_of
 from ftl_planner_ros.nodes.client import Client, RequestError
 from ftl_planner_ros.robot.poses import transform
 from ftl_planner_ros.ros.calls import DISCOVERY_S, call, spin_for, wait_until

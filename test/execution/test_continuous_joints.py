@@ -5,14 +5,12 @@ import pytest
 
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.collision.scene import load_scene
-from ftl_planner_ros.execution.controller_pair import ControllerPair
 from ftl_planner_ros.execution.obstacles import Obstacles
-from ftl_planner_ros.execution.way_in.insertion import Insertion
 from ftl_planner_ros.pipeline.backend import BuiltInBackend
 
 from helpers.fr3 import endless, own_arm
 from helpers.motions import HOME, REACH, line
-from helpers.scripted import SETTINGS, Scene
+from helpers.scripted import Scene
 
 FIRST = np.eye(16)[0]
 START, CHANGE = HOME + 3.135 * FIRST, REACH + 0.02 * FIRST  # across half a turn
@@ -28,20 +26,16 @@ def test_a_goal_in_any_turn_is_run_stopped_and_retracted_without_a_spin(tmp_path
         arm.state = lambda: true_state()._replace(positions=machine.arm.wrapped(arm.positions))
     arm.tick = lambda: (true_tick(), shafts.append(arm.positions[0]))
 
-    def start_executor():
-        robot.halves = ControllerPair(machine, SETTINGS, (arm, robot.tendons), lambda: robot.now_s)
-        robot.insertion = Insertion(machine, SETTINGS, tmp_path / "insertion.npz")
-
-    start_executor()
-    robot.obstacles = Obstacles(BuiltInBackend(machine, load_scene(None)))
+    robot.machine, robot.obstacles = machine, Obstacles(BuiltInBackend(machine, load_scene(None)))
+    robot.restart()
     assert robot.run(line(START - 4 * np.pi * FIRST, 0, 1.0), approach=True) is None
     goal = line(START + 2 * np.pi * FIRST, CHANGE, 3.0)
     assert robot.run(goal, cancel_at_s=robot.now_s + 2.0).code == "CANCELED"
     assert arm.positions[0] > np.pi + 2 * np.pi * turns
-    start_executor()
-    assert robot.do(lambda conductor: conductor.resume()) is None
+    robot.restart()
+    assert robot.resume() is None
     assert arm.positions[0] == pytest.approx(began[0] + 0.32)
-    start_executor()
-    assert robot.do(lambda conductor: conductor.retract()) is None
+    robot.restart()
+    assert robot.retract() is None
     assert arm.positions[0] == pytest.approx(began[0] + 0.3) and not robot.insertion.inserted
     assert np.abs(np.array(shafts) - began[0]).max() < 0.4

@@ -1,16 +1,18 @@
 """A robot that follows perfectly, on a clock that the test turns."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from ftl_planner_ros.collision.scene import load_scene
 from ftl_planner_ros.errors import FTLError
-from ftl_planner_ros.execution.conductor import Conductor
-from ftl_planner_ros.execution.controller import GoalStatus, JointReading
-from ftl_planner_ros.execution.controller_pair import ControllerPair
-from ftl_planner_ros.execution.correction.phases import Experience
-from ftl_planner_ros.execution.gauge import Gauge
+from ftl_planner_ros.execution.core import ExecutorCore
+from ftl_planner_ros.execution.correction.closed_loop import Experience
+from ftl_planner_ros.execution.motion.controller import GoalStatus, JointReading
+from ftl_planner_ros.execution.motion.controller_pair import ControllerPair
 from ftl_planner_ros.execution.obstacles import Obstacles
+from ftl_planner_ros.execution.parts import Parts
 from ftl_planner_ros.execution.settings import ExecutionSettings
 from ftl_planner_ros.execution.way_in.insertion import Insertion
 from ftl_planner_ros.nodes.executor import PARAMETERS
@@ -18,6 +20,7 @@ from ftl_planner_ros.pipeline.backend import BuiltInBackend
 from ftl_planner_ros.ros.parameters import settings_from
 
 from helpers.motions import HOME, MACHINE, insertion
+from helpers.scenes import write_scene
 
 SETTINGS = settings_from(ExecutionSettings, {k: v.default for k, v in PARAMETERS.items()})
 NO_OBSTACLES = Obstacles(BuiltInBackend(MACHINE, load_scene(None)))
@@ -80,41 +83,61 @@ class NoTracker:
 
 
 class Scene:
-    tracker = NoTracker()
+    """An executor on that robot. `cancel_at_s` is when the running goal is canceled."""
+
+    tracker, machine, settings = NoTracker(), MACHINE, SETTINGS
 
     def __init__(self, folder):
         self.now_s, self.visited, self.obstacles = 100.0, [], NO_OBSTACLES
         self.folder = folder
         self.arm = ScriptedHalf(self, "arm", MACHINE.arm.joint_names, HOME[:7])
         self.tendons = ScriptedHalf(self, "tendons", MACHINE.robot.tendons.names, HOME[7:])
-        self.halves = ControllerPair(
-            MACHINE, SETTINGS, (self.arm, self.tendons), lambda: self.now_s
-        )
         self.restart()
 
     def restart(self):
         """As a new executor, which knows only what is on disk."""
-        self.insertion = Insertion(MACHINE, SETTINGS, self.folder / "insertion.npz")
+        machine, settings = self.machine, self.settings
+        self.controllers = ControllerPair(
+            machine, settings, self.arm, self.tendons, lambda: self.now_s, publish_offsets=self.add
+        )
+        self.insertion = Insertion(machine, settings, self.folder / "insertion.npz")
         self.experience = Experience()
+        self._connect()
+
+    def surround(self, **obstacles):
+        scene = load_scene(write_scene(self.folder, obstacles))
+        self.obstacles = Obstacles(BuiltInBackend(self.machine, scene))
+        self._connect()
+
+    def configure(self, **changes):
+        self.settings = replace(self.settings, **changes)
+        self.core.configure(self.settings)
+
+    def _connect(self):
+        own = self.machine, self.settings, self.controllers, self.insertion, self.obstacles
+        self.core = ExecutorCore(Parts(*own, self.tracker), self.experience)
+
+    def add(self, start_s, pulls_m):
+        raise AssertionError("Only a robot with a tracker is corrected.")
 
     def retract(self, depth_m=0.0, correct=False, **when):
-        return self.do(lambda conductor: conductor.retract(correct, depth_m), **when)
+        return self.do(lambda core: core.retract(correct, depth_m), **when)
+
+    def resume(self, correct=False, **when):
+        return self.do(lambda core: core.resume(correct), **when)
 
     def run(self, trajectory=None, approach=False, cancel_at_s=1e9):
         """The error that ends the trajectory (an insertion by default), or None."""
-        return self.do(lambda c: c.run(trajectory or insertion(3.0), approach), cancel_at_s)
+        return self.do(lambda core: core.run(trajectory or insertion(3.0), approach), cancel_at_s)
 
     def do(self, goal, cancel_at_s=1e9):
         self.cancel_at_s = cancel_at_s
-        self.gauge = Gauge(self.halves, self.tracker, lambda *_: None)
-        self.conductor = conductor = Conductor(
-            self.halves, self.insertion, 1.0, self.obstacles, self.gauge, self.experience
-        )
         try:
-            for _ in goal(conductor):
-                self.visited.append(self.halves.measure()[0])
+            for _ in goal(self.core):
+                self.visited.append(self.positions)
                 self.now_s += 0.01
-                conductor.canceled = self.now_s > self.cancel_at_s
+                if self.now_s > self.cancel_at_s:
+                    self.core.cancel()
                 self.tick()
         except FTLError as error:
             return error
@@ -125,7 +148,7 @@ class Scene:
 
     @property
     def positions(self):
-        return self.halves.measure()[0]
+        return self.controllers.measure()[0]
 
     @property
     def unmoved(self):

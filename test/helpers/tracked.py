@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ftl_planner_ros.execution.controller import GoalStatus
+from ftl_planner_ros.execution.motion.controller import GoalStatus
 from ftl_planner_ros.paths.polyline import distance_to_line, interpolate
 from ftl_planner_ros.robot.tendons import correction_easing
 from ftl_planner_ros.sim.tip_sensor import SensorSettings, TipSensor
@@ -63,12 +63,11 @@ class TrackedScene(Scene):
     marker_offset_m, flaw = np.zeros(3), ""
 
     def __init__(self, folder, body, settings=USUAL, seed=0):
-        super().__init__(folder)
         self.body, self.sensor, self.tracker = body, TipSensor(settings, seed), self
+        super().__init__(folder)
         self.truth, self.on_tick, self._samples, self._ticks = [], lambda: None, [], 0
         self.commands, self._easing = [], correction_easing(ROBOT.config)
         self._start_s, self._goal_m = None, np.zeros(9)
-        self.halves.offset = self._offset
         self.tendons.setpoint = lambda: self._goal_m
 
     def start_at(self, positions):
@@ -103,12 +102,12 @@ class TrackedScene(Scene):
         seen = self.sensor.see(self.now_s, self.now_s, self.body.marker(np.zeros(3)))
         self._samples += [TrackerSample(*item) for item in seen]
         self._ticks += 1
-        if self._ticks % 5 == 0 and (progress := self.conductor.mover.progress()):
+        if self._ticks % 5 == 0 and (progress := self.core.progress()):
             self.truth.append((progress.phase, progress.insertion_depth, self.body.backbone(61)))
         self.on_tick()
 
     def insert(self, trajectory, correct=True, **when):
-        return self.do(lambda conductor: conductor.run(trajectory, True, correct), **when)
+        return self.do(lambda core: core.run(trajectory, True, correct), **when)
 
     def errors_mm(self, path, phase="follow"):
         """Of the tip, mean, worst and at last; and the inserted body's mean."""
@@ -121,6 +120,6 @@ class TrackedScene(Scene):
         end_m = np.linalg.norm(self.body.marker(np.zeros(3)) - path[-1])
         return 1e3 * np.array([tips_m.mean(), tips_m.max(), end_m, np.mean(bodies_m)])
 
-    def _offset(self, start_s, pulls_m):
+    def add(self, start_s, pulls_m):
         if start_s == self._start_s:
             self._easing.target = pulls_m

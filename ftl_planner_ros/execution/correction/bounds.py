@@ -8,58 +8,63 @@ from scipy.spatial.transform import Rotation
 
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.common import Array
-from ftl_planner_ros.execution.controller_pair import ControllerPair
 from ftl_planner_ros.robot.poses import make_poses, transform
+from ftl_planner_ros.robot.tendons import correction_easing
 from ftl_planner_ros.tracking.estimator import swing_m
 from ftl_planner_ros.trajectory import easing
 from ftl_planner_ros.trajectory.offsetting import with_offsets
 from ftl_planner_ros.trajectory.retiming import RetimedTrajectory
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
-# A model may miss a straight robot's tip by this share of its length, and a bent one's by this
-# share of the way that each segment moves the tip on top.
-STRAIGHT_ERROR, _BENT_SHARE = 0.13, 0.25
-_MOST_BASE_SHIFT, _MOST_BASE_TURN_RAD = 0.15, 0.4  # the first in lengths of the robot
-_TIP_RATE_M_S = 0.04
+STRAIGHT_ERROR = 0.13  # a model may miss a straight robot's tip by this share of its length
+_BENT_ERROR = 0.25  # and a bent one's by this share of the way that the bends move the tip on top
+_MOST_BASE_SHIFT = 0.15  # in lengths of the robot
+_MOST_BASE_TURN_RAD = 0.4
+_TIP_RATE_M_S = 0.04  # at which a correction may move the tip
 _PLAN_SHARE = 0.6  # of the speed at which the planned bends move the tip is allowed on top
-_LONGEST_STEP_S, _FADE_S = 0.05, 1.5
+_LONGEST_STEP_S = 0.05  # after a stall the correction does not catch up
+_FADE_S = 1.5
 
 
-class Step(NamedTuple):
+class BoundedStep(NamedTuple):
+    """The next correction of the bends."""
+
     correction_rad: Array
-    size_m: float
-    excess: str  # what it would need beyond its bounds
+    size_m: float  # by how much it moves the model's tip
+    excess: str  # what it would need beyond its bounds; empty if nothing
 
 
-class Bounds:
-    def __init__(self, halves: ControllerPair) -> None:
-        self._halves, self._robot = halves, halves.machine.robot
-        self._radius_m = self._robot.config.tendons.radius_m
+class CorrectionBounds:
+    """`most_m` is the parameter max_correction_m."""
+
+    def __init__(self, machine: Machine, most_m: float) -> None:
+        self._robot, self._most_m = machine.robot, most_m
+        self._radius_m = machine.robot.config.tendons.radius_m
+        self._pull_rate_m_s = correction_easing(machine.robot.config).rate
 
     def step(
         self,
         planned_rad: Array,
         now_rad: Array,
         wanted_rad: Array,
-        pull_rate_m_s: float,
         elapsed_s: float,
         bending_rad_s: Array | None,
-    ) -> Step:
+    ) -> BoundedStep:
         """Towards `wanted_rad`, as far as the rates allow, and the limits in each planned row.
 
         With no `bending_rad_s` it is letting go of a wall, as fast as the tendons' rate allows.
         """
-        q, most_m = self._radius_m * planned_rad, self._halves.settings.max_correction_m
-        tip_by_bends = self._radius_m * self._robot.linearize(q[:1])[1][0, :, -1].T
-        bent_m = _BENT_SHARE * swing_m(tip_by_bends, planned_rad[0])
-        most_m = min(most_m, STRAIGHT_ERROR * self._robot.length_m + bent_m)
+        robot, q = self._robot, self._radius_m * planned_rad
+        tip_by_bends = self._radius_m * robot.linearize(q[:1])[1][0, :, -1].T
+        bent_m = _BENT_ERROR * swing_m(tip_by_bends, planned_rad[0])
+        most_m = min(self._most_m, STRAIGHT_ERROR * robot.length_m + bent_m)
         change_rad = wanted_rad - now_rad
         rate_m_s = np.inf
         if bending_rad_s is not None:
             rate_m_s = _TIP_RATE_M_S + _PLAN_SHARE * swing_m(tip_by_bends, bending_rad_s)
         needed_s = max(
             float(np.linalg.norm(tip_by_bends @ change_rad) / rate_m_s),
-            np.abs(self._robot.tendons.pulls(self._radius_m * change_rad)).max() / pull_rate_m_s,
+            np.abs(robot.tendons.pulls(self._radius_m * change_rad)).max() / self._pull_rate_m_s,
             1e-9,
         )
         next_rad = now_rad + change_rad * min(1.0, min(elapsed_s, _LONGEST_STEP_S) / needed_s)
@@ -68,7 +73,21 @@ class Bounds:
         if size_m > most_m:
             excess = f"has reached {1e3 * most_m:.0f} mm, the most that it may be in this shape"
             next_rad = next_rad * most_m / size_m
-        return Step(self._within_limits(q[:2], next_rad), min(size_m, most_m), excess)
+        return BoundedStep(self._within_limits(q[:2], next_rad), min(size_m, most_m), excess)
+
+    def base(self, planned_from_real: Array) -> Array:
+        """As much of this pose of the base as moves no point of a straight robot too far."""
+        length_m = self._robot.length_m
+        turn, shift_m = Rotation.from_matrix(planned_from_real[:3, :3]), planned_from_real[:3, 3]
+        sizes = (
+            turn.magnitude() / _MOST_BASE_TURN_RAD,
+            np.linalg.norm(shift_m) / _MOST_BASE_SHIFT / length_m,
+            reach_m(planned_from_real, length_m) / self._most_m,
+        )
+        share = 1 / max(*sizes, 1.0)
+        return make_poses(
+            Rotation.from_rotvec(share * turn.as_rotvec()).as_matrix(), share * shift_m
+        )
 
     def _within_limits(self, q: Array, correction_rad: Array) -> Array:
         """The largest share of it that keeps all these shapes within the bends and the travel."""
@@ -82,29 +101,23 @@ class Bounds:
         return shares[sound.argmax(), 0] * correction_rad
 
 
-def bounded_base(planned_from_real: Array, length_m: float, most_m: float) -> Array:
-    """It may move no point of a straight robot by more than `most_m`."""
-    turn, shift_m = Rotation.from_matrix(planned_from_real[:3, :3]), planned_from_real[:3, 3]
+def reach_m(change: Array, length_m: float) -> float:
+    """The furthest that this change of the base's pose moves a point of a straight robot."""
     ends_m = np.outer([0, length_m], [0, 0, 1])
-    sizes = (
-        turn.magnitude() / _MOST_BASE_TURN_RAD,
-        np.linalg.norm(shift_m) / _MOST_BASE_SHIFT / length_m,
-        np.linalg.norm(transform(planned_from_real, ends_m) - ends_m, axis=1).max() / most_m,
-    )
-    share = 1 / max(*sizes, 1.0)
-    return make_poses(Rotation.from_rotvec(share * turn.as_rotvec()).as_matrix(), share * shift_m)
+    return float(np.linalg.norm(transform(change, ends_m) - ends_m, axis=1).max())
 
 
-def with_room(machine: Machine, trajectory: Trajectory) -> float:
+def stretch_for_room(machine: Machine, trajectory: Trajectory) -> float:
     """The factor on time that leaves a correction its share of the tendons' limits."""
-    limits, tendon = machine.limits, np.arange(len(machine.joint_names)) >= len(machine.arm.home)
+    limits = machine.limits
+    tendon = np.arange(len(machine.joint_names)) >= len(machine.arm.joint_names)
     left = replace(
         limits,
         speed=limits.speed * (1 - easing.SPEED_SHARE * tendon),
         acceleration=limits.acceleration * (1 - easing.ACCELERATION_SHARE * tendon),
         jerk=limits.jerk * (1 - easing.JERK_SHARE * tendon),
     )
-    return max(1.0, left.stretch_needed(trajectory)) if len(trajectory.times_s) > 1 else 1.0
+    return max(1.0, left.stretch_needed(trajectory))
 
 
 def within_travel(

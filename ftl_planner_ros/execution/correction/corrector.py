@@ -5,196 +5,198 @@ from typing import NamedTuple
 import numpy as np
 
 from ftl_planner_ros.common import Array
-from ftl_planner_ros.execution.controller_pair import ControllerPair
-from ftl_planner_ros.execution.correction.bounds import Bounds, bounded_base
+from ftl_planner_ros.execution.correction.bounds import CorrectionBounds
+from ftl_planner_ros.execution.correction.tracker_checks import REGISTER
 from ftl_planner_ros.execution.errors import ExecutionError
+from ftl_planner_ros.execution.parts import Parts
 from ftl_planner_ros.robot.poses import transform
-from ftl_planner_ros.robot.tendons import correction_easing
 from ftl_planner_ros.tracking.contact import ContactDetector, ContactSample
 from ftl_planner_ros.tracking.estimator import BendErrorEstimator
 from ftl_planner_ros.tracking.outliers import OutlierGate
-from ftl_planner_ros.tracking.samples import TipMeasurement, Tracker
+from ftl_planner_ros.tracking.samples import TipMeasurement
 from ftl_planner_ros.tracking.steering import SteeringProblem, steer
 
 LEAD_S = 0.1  # from a decision until the tendons have carried it out
 AHEAD_S = np.array([0, 0.1, 0.25])  # from that moment, the limits must hold at these times
-_BASE_ROUNDS, _SPARE = 4, 1.15
-_FIRST_LESSONS, _FIRST_NOISE_M = 4, 0.001
-_MOST_SHIFT_M, _MOST_MISS_M = 0.008, 0.008
-REGISTER = "Check its marker and its mount, and run 'ftl register' again once the robot is out."
+_BASE_ROUNDS = 4  # Gauss-Newton steps for a pose of the base
+_BASE_SPARE = 1.15  # the base makes up for so many times the error, to leave the bends room
+_FIRST_UPDATES = 4  # the first error is too large for one linear step
+_FIRST_NOISE_M = 0.001
+_MOST_SHIFT_M = 0.008  # of the error that no bend explains
+_MOST_MISS_M = 0.008  # across the path, with the best correction that the limits allow
 
 
-class Sight(NamedTuple):
-    """Of a moment that is to come."""
+class Forecast(NamedTuple):
+    """The planned and the expected state at a time shortly to come."""
 
     aims: Array  # the planned joints, at AHEAD_S from then
-    expected: Array  # the joints then, as far as the arm goes
+    expected: Array  # the joints then, of which only the arm's are used
     depth_m: float
     track_m: Array  # the tip's planned way around then
 
 
 class Corrector:
-    """`correction_rad` is all that is added to the planned bends, the motion's own share included.
+    """Estimates the model's error, and decides what is added to the planned bends.
 
-    After a fault it learns nothing more. If only the tracker failed, it steers by what it has
-    learnt. Otherwise the correction stays, or goes back to a sound one.
+    It is the `legs.Observer` of a corrected goal. After a fault it learns nothing more. If only
+    the tracker failed, it steers on by what it has learnt. Otherwise the correction stays, or goes
+    back to the last one with which the tip was free.
+
+    `offset` is the correction that the joints have already, `first` a measurement of the resting
+    robot, and `estimator` may hold what earlier goals have learnt.
     """
 
     def __init__(
-        self,
-        halves: ControllerPair,
-        tracker: Tracker,
-        offset: Array,
-        first: TipMeasurement,
-        earlier: BendErrorEstimator | None,
-        entering: bool,
+        self, parts: Parts, estimator: BendErrorEstimator, offset: Array, first: TipMeasurement
     ) -> None:
-        self._halves, self._tracker = halves, tracker
-        self._machine = machine = halves.machine
-        self._robot = machine.robot
-        self._tendons, self._radius_m = machine.robot.tendons, machine.robot.config.tendons.radius_m
-        self.correction_rad = self._tendons.clarke(machine.split(offset)[1]) / self._radius_m
-        self.estimator = BendErrorEstimator(machine, tracker.marker_offset_m, -self.correction_rad)
-        if earlier and entering:
-            self.estimator.inherit(earlier)
-        elif earlier:
-            self.estimator.carry_on(earlier, first.time_s)
-        for _ in range(_FIRST_LESSONS):  # the first error is too large for one linear step
-            found = self.estimator.predict(
-                first.time_s, first.positions, self.estimator.bends(first.positions - offset)
-            )
-            self.estimator.learn(found, first.marker_m, _FIRST_NOISE_M)
-        self.screen, self._contact = OutlierGate(found.bends_rad), ContactDetector()
-        self.easing, self._bounds = correction_easing(machine.robot.config), Bounds(halves)
-        self.fault: ExecutionError | None = None
-        self.size_m = 0.0  # by how much the correction moves the model's tip
-        self._fallback_rad: Array | None = None
-        self._good_s = self._steered_s = halves.now()
-        self._frozen, self.steering, self._learnt_m = False, True, np.zeros(3)
+        self._machine, self._robot = parts.machine, parts.machine.robot
+        self._now, self._tracker = parts.controllers.now, parts.tracker
+        self._timeout_s = parts.settings.tracker_timeout_s
+        self._radius_m = self._robot.config.tendons.radius_m
+        self._estimator = estimator
+        for _ in range(_FIRST_UPDATES):
+            planned_rad = estimator.bends(first.positions - offset)
+            found = estimator.predict(first.time_s, first.positions, planned_rad)
+            estimator.learn(found, first.marker_m, _FIRST_NOISE_M)
+        self._outliers, self._contact = OutlierGate(found.bends_rad), ContactDetector()
+        self._bounds = CorrectionBounds(parts.machine, parts.settings.max_correction_m)
+        # All that is added to the planned bends, with the share that the trajectory carries.
+        self._correction_rad = self._previous_rad = estimator.bends(offset)
+        self._size_m = 0.0
+        self._fault: ExecutionError | None = None
+        self._steering = True
+        self._free: ContactSample | None = None  # the last, once the tip has been found held
+        self._good_s = self._steered_s = self._now()
+        self._frozen = False
+        self._learnt_m = np.zeros(3)  # how far all measurements have moved the estimated tip
 
-    def begin_motion(self) -> None:
-        self.easing.reset()
-        self._steered_s = self._halves.now()
+    @property
+    def size_m(self) -> float:
+        """How far the correction moves the model's tip."""
+        return self._size_m
+
+    @property
+    def noise_m(self) -> float:
+        return self._outliers.noise_m
+
+    @property
+    def steering(self) -> bool:
+        """False once a guard has rejected the correction."""
+        return self._steering
 
     def expect_samples(self) -> None:
-        """After a time in which nobody looked."""
-        self._good_s = self._halves.now()
+        self._good_s = self._steered_s = self._now()
 
-    def learn(self, sighting: TipMeasurement, aim: Array, aim_m: Array) -> Array:
-        """Returns the tracker's tip. `aim` has the planned joints at the sighting's time."""
-        planned_rad, drift_rad = (
-            self.estimator.bends(aim),
-            self.estimator.drift_rad(sighting.time_s),
-        )
-        found = self.estimator.predict(sighting.time_s, sighting.positions, planned_rad)
+    def observe(self, measurement: TipMeasurement, aim: Array, aim_m: Array) -> Array:
+        estimator, time_s = self._estimator, measurement.time_s
+        planned_rad, drift_rad = estimator.bends(aim), estimator.drift_rad(time_s)
+        found = estimator.predict(time_s, measurement.positions, planned_rad)
         self._learnt_m = self._learnt_m + found.tip_by_bends @ drift_rad
-        tip_m = sighting.marker_m - (found.marker_m - found.tip_m)
-        if self.fault:
+        tip_m = measurement.marker_m - (found.marker_m - found.tip_m)
+        if self._fault:
             return tip_m
-        verdict = self.screen.judge(
-            sighting, found, self._machine.tips(sighting.positions[None])[0]
-        )
+        model_m = self._machine.tips(measurement.positions[None])[0]
+        verdict = self._outliers.judge(measurement, found, model_m)
         self._frozen = verdict == "frozen"
         if verdict == "jumped":
-            jump = (
-                f"The tracker's tip jumped by {1e3 * self.screen.jump_m:.0f} mm, and stayed there."
-            )
-            self.fail("TRACKER_MISMATCH", f"{jump} {REGISTER}", sound=True)
+            jump = f"The tracker's tip jumped by {1e3 * self._outliers.jump_m:.0f} mm"
+            self._note_fault("TRACKER_MISMATCH", f"{jump}, and stayed there. {REGISTER}")
         if verdict != "good":
             return tip_m
-        self._good_s = self._halves.now()
-        lesson_m = self.estimator.learn(found, sighting.marker_m, self.screen.noise_m)
-        added_rad = found.bends_rad - planned_rad
+        self._good_s = self._now()
+        lesson_m = estimator.learn(found, measurement.marker_m, self.noise_m)
+        added_rad, reckoned_m = found.bends_rad - planned_rad, found.tip_m - self._learnt_m
         now = ContactSample(
-            sighting.time_s,
-            tip_m,
-            aim_m,
-            self._learnt_m,
-            found.tip_m - self._learnt_m,
-            added_rad,
-            planned_rad,
+            time_s, tip_m, aim_m, self._learnt_m, reckoned_m, added_rad, planned_rad
         )
         self._learnt_m = self._learnt_m + lesson_m
-        if held := self._contact.note(now, found.tip_by_bends, self.screen.noise_m):
+        if held := self._contact.note(now, found.tip_by_bends, self.noise_m):
             self._let_go(*held)
-        elif (shift_m := float(np.linalg.norm(self.estimator.shift_m))) > _MOST_SHIFT_M:
+        elif (shift_m := float(np.linalg.norm(estimator.shift_m))) > _MOST_SHIFT_M:
             cause = f"The tracker's tip is {1e3 * shift_m:.0f} mm from any that bending can reach."
-            self.fail("TRACKER_MISMATCH", f"{cause} {REGISTER}")
+            self._reject("TRACKER_MISMATCH", f"{cause} {REGISTER}")
         return tip_m
 
-    def check_silence(self) -> None:
-        silence_s = self._halves.now() - self._good_s
-        if silence_s > self._halves.settings.tracker_timeout_s:
+    def fault(self) -> ExecutionError | None:
+        if not self._fault and (silence_s := self._now() - self._good_s) > self._timeout_s:
             event = "repeated one point" if self._frozen else "gave no usable sample"
             cause = f"The tracker {event} for {silence_s:.1f} s. {self._tracker.flaw}".strip()
-            self.fail("TRACKER_LOST", f"{cause} Mend it and resume, or retract.", sound=True)
+            self._note_fault("TRACKER_LOST", f"{cause} Mend it and resume, or retract.")
+        return self._fault
 
-    def steer(self, sight: Sight) -> None:
-        """For the moment LEAD_S from now."""
-        elapsed_s, self._steered_s = self._halves.now() - self._steered_s, self._halves.now()
-        planned_rad, now_rad, excess = self.estimator.bends(sight.aims), self.correction_rad, ""
-        wanted_rad = now_rad if self._fallback_rad is None else self._fallback_rad
-        if self.steering:
-            wanted_rad, _, miss_m = steer(
-                self._robot, self._outlook(sight, now_rad), now_rad, False
-            )
+    def steer(self, forecast: Forecast) -> None:
+        """Takes one step of the correction, for the moment LEAD_S from now."""
+        elapsed_s, self._steered_s = self._now() - self._steered_s, self._now()
+        planned_rad, now_rad = self._estimator.bends(forecast.aims), self._correction_rad
+        wanted_rad, excess = now_rad, ""
+        bending_rad_s: Array | None = (planned_rad[1] - planned_rad[0]) / AHEAD_S[1]
+        if self._free is not None:
+            wanted_rad, bending_rad_s = self._free.correction_rad, None
+        elif self._steering:
+            problem = self._problem(forecast, now_rad)
+            wanted_rad, _, miss_m = steer(self._robot, problem, now_rad, free_base=False)
             if miss_m > _MOST_MISS_M:
                 excess = "would pass its own bound, or the limit of a bend or a tendon"
-        free = self._fallback_rad is None
-        bending_rad_s = (planned_rad[1] - planned_rad[0]) / AHEAD_S[1] if free else None
-        step = self._bounds.step(
-            planned_rad, now_rad, wanted_rad, self.easing.rate, elapsed_s, bending_rad_s
-        )
-        self.correction_rad, self.size_m = step.correction_rad, step.size_m
-        if (excess := excess or step.excess) and self._contact.suspicion:
+        step = self._bounds.step(planned_rad, now_rad, wanted_rad, elapsed_s, bending_rad_s)
+        self._previous_rad, self._correction_rad = now_rad, step.correction_rad
+        self._size_m, excess = step.size_m, excess or step.excess
+        if excess and self._contact.suspicion:
             self._let_go(*self._contact.suspicion)
         elif excess:
             advice = (
                 "Calibrate the robot, check the tracker's registration, or plan a gentler path."
             )
-            self.fail("CORRECTION_LIMIT", f"The correction {excess}. {advice}")
+            self._reject("CORRECTION_LIMIT", f"The correction {excess}. {advice}")
 
-    def base_change(self, sight: Sight) -> Array:
+    def undo_step(self, code: str, message: str) -> None:
+        """A guard has rejected the latest step before it was sent, and the robot is to stop."""
+        self._correction_rad = self._previous_rad
+        self._reject(code, message)
+
+    def base_change(self, forecast: Forecast) -> Array:
         """How the base should be moved from where it will be then, in its own frame."""
-        correction_rad, first = self.correction_rad, self._outlook(sight, self.correction_rad)
-        pose = first.planned_from_real
+        correction_rad = self._correction_rad
+        pose = first_pose = self._problem(forecast, correction_rad).planned_from_real
         for _ in range(_BASE_ROUNDS):
-            outlook = self._outlook(sight, correction_rad)
-            # With some to spare, so that the bends are left room to react.
-            outlook = outlook._replace(planned_from_real=pose, error_rad=_SPARE * outlook.error_rad)
-            correction_rad, pose, _ = steer(self._robot, outlook, correction_rad, True)
-        return np.linalg.inv(first.planned_from_real) @ bounded_base(
-            pose, self._robot.length_m, self._halves.settings.max_correction_m
-        )
+            problem = self._problem(forecast, correction_rad)
+            error_rad = _BASE_SPARE * problem.error_rad
+            problem = problem._replace(planned_from_real=pose, error_rad=error_rad)
+            correction_rad, pose, _ = steer(self._robot, problem, correction_rad, free_base=True)
+        return np.linalg.inv(first_pose) @ self._bounds.base(pose)
 
-    def _outlook(self, sight: Sight, correction_rad: Array) -> SteeringProblem:
-        planned, real = self._machine.base_poses(np.array([sight.aims[0], sight.expected]))
-        planned_rad, planned_from_arm = self.estimator.bends(sight.aims), np.linalg.inv(planned)
-        error_rad = self.estimator.error_rad(planned_rad[0] + correction_rad, planned_rad[0], real)
-        error_rad += self.estimator.drift_rad(self._halves.now() + LEAD_S)
-        real[:3, 3] += self.estimator.shift_m
-        track_m = transform(planned_from_arm, sight.track_m)
-        return SteeringProblem(
-            planned_rad, error_rad, planned_from_arm @ real, sight.depth_m, track_m
-        )
+    def pulls_m(self) -> Array:
+        """The correction, as pulls to add to the planned ones."""
+        return self._robot.tendons.pulls(self._radius_m * self._correction_rad)
 
     def error_pulls_m(self, aims: Array) -> Array:
         """What to add to the commanded pulls for the model to give the estimated shape."""
-        rows = zip(self.estimator.bends(aims), self._machine.base_poses(aims), strict=True)
+        rows = zip(self._estimator.bends(aims), self._machine.base_poses(aims), strict=True)
         errors_rad = [
-            self.estimator.error_rad(rad + self.correction_rad, rad, base) for rad, base in rows
+            self._estimator.error_rad(rad + self._correction_rad, rad, base) for rad, base in rows
         ]
-        return self._tendons.pulls(self._radius_m * np.array(errors_rad))
+        return self._robot.tendons.pulls(self._radius_m * np.array(errors_rad))
 
-    def pulls_m(self) -> Array:
-        return self._tendons.pulls(self._radius_m * self.correction_rad)
+    def _problem(self, forecast: Forecast, correction_rad: Array) -> SteeringProblem:
+        estimator = self._estimator
+        planned, real = self._machine.base_poses(np.array([forecast.aims[0], forecast.expected]))
+        planned_rad, planned_from_arm = estimator.bends(forecast.aims), np.linalg.inv(planned)
+        error_rad = estimator.error_rad(planned_rad[0] + correction_rad, planned_rad[0], real)
+        error_rad += estimator.drift_rad(self._now() + LEAD_S)
+        real[:3, 3] += estimator.shift_m
+        track_m = transform(planned_from_arm, forecast.track_m)
+        pose = planned_from_arm @ real
+        return SteeringProblem(planned_rad, error_rad, pose, forecast.depth_m, track_m)
 
-    def fail(self, code: str, message: str, sound: bool = False) -> None:
-        self.steering &= sound
-        self.fault = self.fault or ExecutionError(code, message)
+    def _note_fault(self, code: str, message: str) -> None:
+        """The first fault is the one that ends the goal."""
+        self._fault = self._fault or ExecutionError(code, message)
+
+    def _reject(self, code: str, message: str) -> None:
+        self._steering = False
+        self._note_fault(code, message)
 
     def _let_go(self, cause: str, free: ContactSample) -> None:
-        if not self.fault:
-            self._fallback_rad = free.correction_rad
+        if not self._fault:
+            self._free = free
         advice = "A wall may hold it, or the marker has come off. Retract."
-        self.fail("TIP_BLOCKED", f"The tip does not follow: {cause}. {advice}")
+        self._reject("TIP_BLOCKED", f"The tip does not follow: {cause}. {advice}")

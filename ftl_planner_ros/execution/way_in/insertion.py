@@ -1,8 +1,7 @@
-"""Whether the robot is inserted, and the motion that each kind of goal means from where it is."""
+"""The robot's state and its place on its route, and the only code that changes them."""
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -10,219 +9,296 @@ from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import InvalidOptionError
 from ftl_planner_ros.execution.errors import ExecutionError
-from ftl_planner_ros.execution.settings import ExecutionSettings, describe_gap
+from ftl_planner_ros.execution.settings import ExecutionSettings
 from ftl_planner_ros.execution.way_in import retracing
-from ftl_planner_ros.execution.way_in.record import Record
-from ftl_planner_ros.execution.way_in.rewinding import wound_back
+from ftl_planner_ros.execution.way_in.locating import find_on_route
+from ftl_planner_ros.execution.way_in.record import ON_PATH, ExpectedTip, Record
 from ftl_planner_ros.execution.way_in.route import Route
+from ftl_planner_ros.execution.way_in.state import (
+    RESTING_ON_ROUTE,
+    TO_BE_LOCATED,
+    UNSURE,
+    RobotState,
+    check_transition,
+)
 from ftl_planner_ros.execution.way_in.store import Store
 from ftl_planner_ros.pipeline.entry import Entry, entry_of
-from ftl_planner_ros.trajectory.offsetting import paired, paired_limits, shifted, unpaired
-from ftl_planner_ros.trajectory.retiming import RetimedTrajectory, join, since
+from ftl_planner_ros.trajectory.offsetting import shifted
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
-OUTSIDE_DEPTH_M = 0.0005
+OUTSIDE_DEPTH_M = 0.0005  # a robot that is no deeper counts as outside
 RESET_ADVICE = "Once the robot is out by other means, call executor/reset."
 
 
 class Insertion:
-    """In doubt the robot counts as inserted. Every change is on disk before the robot moves.
-
-    Each RetimedTrajectory that it returns has the route as its source.
-    """
+    """The state machine of `state.py`. Each transition is on disk before the robot moves."""
 
     def __init__(self, machine: Machine, settings: ExecutionSettings, file: Path) -> None:
-        self.machine = machine
-        self.settings = settings
-        self.record: Record | None = None
-        self.route: Route | None = None  # as planned: a correction's detours are no depth
-        self._taken: Route | None = None
-        self.depth_m = 0.0
-        self._stray = ""  # how far the robot was from the route when it was last looked for
-        self._store = Store(file)
+        self._machine, self._settings, self._store = machine, settings, Store(file)
+        self._record: Record | None = None
+        self._routes: tuple[Route, Route] | None = None  # as planned, and as taken
+        self._depth_m = 0.0
+        self._stray = ""  # why the robot is off its route
         if record := self._store.load(machine.limits):
             self._keep(record)
+        if self.state is RobotState.MOVING:
+            # The last executor died in a motion, which may have gone on to its end.
+            end_s = self.record.route.duration_s
+            self._keep(replace(self.record, state=RobotState.IN_DOUBT, place_s=end_s))
+
+    def configure(self, settings: ExecutionSettings) -> None:
+        self._settings = settings
+
+    # What is known.
 
     @property
-    def inserted(self) -> bool:
-        record = self.record
-        doubt = record is not None and (record.way_in_lost or not record.certain)
-        return doubt or self.depth_m > OUTSIDE_DEPTH_M
+    def state(self) -> RobotState:
+        return self._record.state if self._record else RobotState.OUTSIDE
+
+    @property
+    def record(self) -> Record:
+        """In any state but OUTSIDE, like `route` and `place`."""
+        assert self._record is not None
+        return self._record
+
+    @property
+    def route(self) -> Route:
+        """As it was planned, since a correction's detours are no depth."""
+        assert self._routes is not None
+        return self._routes[0]
 
     @property
     def place(self) -> Array:
         """The joints at the robot's place on the route."""
-        assert self.record is not None
         return self.record.route.sample(self.record.place_s)
 
     @property
     def offset(self) -> Array:
         """How far a correction has left the joints from the plan."""
-        if (record := self.record) is None or record.approaching:
-            return np.zeros(len(self.machine.joint_names))
-        return self.place - record.planned.sample(record.place_s)
+        if self.state in (RobotState.OUTSIDE, RobotState.APPROACHING):
+            return np.zeros(len(self._machine.joint_names))
+        return self.place - self.record.planned.sample(self.record.place_s)
+
+    @property
+    def entry(self) -> Array:
+        """The planned joints at the route's start."""
+        return self.record.planned.positions[0]
+
+    @property
+    def expected_tip(self) -> ExpectedTip | None:
+        return self._record.expected_tip if self._record else None
+
+    @property
+    def goal_start_s(self) -> float:
+        """The place at which the latest goal began."""
+        return self._record.goal_start_s if self._record else 0.0
+
+    @property
+    def depth_m(self) -> float:
+        return self._depth_m
+
+    @property
+    def inserted(self) -> bool:
+        return self.state in UNSURE or self._is_inside_at(self._depth_m)
 
     @property
     def rests_on_way_in(self) -> bool:
         """Whether `place` is known to be where the inserted robot is."""
-        record = self.record
-        known = record is not None and record.certain and not record.way_in_lost
-        return known and self.inserted and not self._stray
+        return self.state in RESTING_ON_ROUTE and self.record.begins_at_entry and self.inserted
 
-    def locate(self, positions: Array) -> None:
-        """Looks for the resting robot on the route."""
-        record, route = self.record, self._taken
-        if record is None or route is None or record.approaching:
-            return
-        # A servo without torque is unwound by its tendon, which can be wound back in.
-        for slack in (False, True):
-            place_s = route.nearest(positions, record.goal_start_s, record.place_s, slack)
-            on_route = record.route.sample(place_s)
-            taut = wound_back(self.machine, positions, on_route) if slack else positions
-            self._stray = self._describe_stray(taut, on_route)
-            shortfall_m = self.machine.split(on_route - taut)[1].max()
-            if not self._stray and shortfall_m < self.settings.tendon_path_tolerance_m:
-                break
-        # A finished motion's end is known better than a measurement with a standing error tells.
-        at_place = abs(positions - self.place)
-        unmoved = record.certain and all(at_place <= self.settings.rest_tolerance(self.machine))
-        if not self._stray and not unmoved:
-            self.update(place_s=place_s, certain=True)
+    @property
+    def ends_inside(self) -> bool:
+        """Whether the latest goal leaves the robot inserted."""
+        return self._is_inside_at(self._resting_depth_m(self.record.route.duration_s))
 
-    def begin(
-        self,
-        trajectory: Trajectory,
-        aim: Trajectory | None = None,
-        *,
-        approaching: bool = False,
-        corrected: bool = False,
-    ) -> RetimedTrajectory:
-        """Makes `trajectory` the goal: the route is now the way in up to here, then this."""
-        self._store.save_entry(self.last_entry())
-        record = Record(trajectory, aim=aim, approaching=approaching)
-        if self.record is not None and self.route is not None and self.inserted:
-            record = replace(record, way_in_lost=self.record.way_in_lost or bool(self._stray))
-            if not record.way_in_lost:
-                way_in = retracing.direct_way_in(self.record, self.route)
-                goal = paired(trajectory, record.planned)
-                route, planned = unpaired(join(way_in, goal, paired_limits(self.machine.limits)))
-                start_s = route.duration_s - trajectory.duration_s
-                aim = planned if aim or self.record.aim else None
-                record = Record(route, aim=aim, goal_start_s=start_s, place_s=start_s)
-        record = replace(record, corrected=corrected)
-        self._store.save(record)
-        self._stray = ""
-        self._keep(record)
-        return RetimedTrajectory.whole(trajectory, record.goal_start_s)
+    def depth_at(self, place_s: float) -> float:
+        return self.route.depth_m(place_s)
 
-    def depths_along(self, trajectory: Trajectory) -> Array:
+    def depths_along(self, goal: Trajectory) -> Array:
         """At each point of a goal. One that backs out further than it was in began that deep."""
-        advances_m = np.interp(trajectory.times_s, *self._route(trajectory).advances)
-        return advances_m + max(self.depth_m, -advances_m.min())
+        advances_m = np.interp(goal.times_s, *self._route_of(goal).advances)
+        return advances_m + max(self._depth_m, -advances_m.min())
 
-    def is_retraced_by(self, trajectory: Trajectory) -> bool:
-        record, other = self.record, self._route(trajectory)
-        if record is None or not self.inserted:
+    def is_retraced_by(self, goal: Trajectory) -> bool:
+        """Whether a goal only leads outwards along the way in, as planned or as taken."""
+        if self._routes is None or not self.inserted:
             return False
-        return any(r and r.is_retraced_by(other, record.place_s) for r in {self.route, self._taken})
+        other = self._route_of(goal)
+        return any(own.is_retraced_by(other, self.record.place_s) for own in set(self._routes))
 
-    def remainder(self) -> RetimedTrajectory:
+    def last_entry(self) -> Entry | None:
+        """The entry that the robot has come out of, or has stopped at, if that is known."""
+        at_entry = self.state in RESTING_ON_ROUTE and not self.inserted
+        if at_entry and self.route.depths[1].max() > OUTSIDE_DEPTH_M:
+            return entry_of(self._machine, self.record.planned)
+        return self._store.entry
+
+    def remainder(self) -> retracing.Way:
         """What is left of the latest goal."""
-        record = self.record
-        if record is None or record.finished:
+        if self.state in (RobotState.OUTSIDE, RobotState.ARRIVED, RobotState.LOST):
             raise ExecutionError("NOTHING_TO_RESUME", "No motion is unfinished. Send a trajectory.")
         self._require_on_route()
-        return since(record.route, record.place_s, self.machine.limits)
+        return retracing.remainder(self.record, self._machine)
 
-    def way_out(self, depth_m: float = 0.0) -> retracing.WayOut:
-        """By the direct way, until the robot is so deep."""
-        record, route = self.record, self.route
-        if record is not None and record.way_in_lost:
+    def way_out(self, depth_m: float = 0.0) -> retracing.Way:
+        """The direct way out, until the robot is so deep."""
+        if self._record and not self._record.begins_at_entry:
             raise ExecutionError(
                 "NOT_AT_START", f"The way in is unknown, so it cannot be retraced. {RESET_ADVICE}"
             )
         self._require_on_route()
-        if not (record and route and self.inserted) or depth_m > self.depth_m + OUTSIDE_DEPTH_M:
-            state = f"only {1e3 * self.depth_m:.1f} mm deep" if self.inserted else "outside"
+        if not self.inserted or depth_m > self._depth_m + OUTSIDE_DEPTH_M:
+            where = f"only {1e3 * self._depth_m:.1f} mm deep" if self.inserted else "outside"
             raise InvalidOptionError(
-                f"The robot is {state}, so it cannot retract to {1e3 * depth_m:g} mm. "
+                f"The robot is {where}, so it cannot retract to {1e3 * depth_m:g} mm. "
                 "The depth counts from the entry; to go deeper, send a trajectory."
             )
-        return retracing.way_out(record, route, depth_m * (depth_m > OUTSIDE_DEPTH_M))
+        end_m = depth_m if depth_m > OUTSIDE_DEPTH_M else 0.0
+        return retracing.way_out(self.record, self.route, end_m)
 
-    def restart(self, offset: Array) -> None:
-        """The robot is at the start of the route, which it will take with this offset."""
-        if (record := self.record) is not None:
-            route = shifted(record.planned, offset)
-            self._keep(replace(record, route=route, aim=record.planned, place_s=0.0))
+    # The transitions.
+
+    def locate(self, positions: Array) -> None:
+        """The robot was measured at rest at `positions`."""
+        if self._routes is None or self.state not in TO_BE_LOCATED:
+            return
+        record, resting = self.record, self.state in RESTING_ON_ROUTE
+        place_s, self._stray = find_on_route(
+            self._routes[1], self._settings, positions, record.goal_start_s, record.place_s
+        )
+        # A finished motion's end is known better than a measurement with a standing error tells.
+        at_place = all(abs(positions - self.place) <= self._settings.rest_tolerance(self._machine))
+        if self._stray and not self.inserted:
+            self.leave()
+        elif self._stray:
+            self._change("locate", replace(record, state=RobotState.OFF_ROUTE))
+        elif not (resting and at_place):
+            state = self.state if resting else RobotState.STOPPED
+            self._change("locate", replace(record, state=state, place_s=place_s))
+
+    def begin(
+        self,
+        way: retracing.Way,
+        *,
+        approaching: bool = False,
+        corrected: bool = False,
+        outwards: bool = False,
+    ) -> Array:
+        """A new goal: the route is now the way in up to here, then `way`. Returns its places."""
+        self._store.save_entry(self.last_entry())
+        state = RobotState.APPROACHING if approaching else RobotState.STOPPED
+        record = Record(state, way.taken, way.aim, corrected=corrected, outwards=outwards)
+        if self.inserted:
+            record = replace(record, expected_tip=self.record.expected_tip)
+            if self.record.begins_at_entry and self.state is not RobotState.OFF_ROUTE:
+                record = retracing.after_way_in(record, self.record, self.route)
+            else:
+                record = replace(record, begins_at_entry=False)
+        self._change("begin", record)
+        return record.goal_start_s + way.taken.times_s
+
+    def enter(self, offset: Array | None = None) -> None:
+        """The robot has reached the route's start, and will take the route with this offset."""
+        record = replace(self.record, state=RobotState.STOPPED)
+        if offset is not None:
+            planned = record.planned
+            record = replace(
+                record, route=shifted(planned, offset), aim=planned, expected_tip=ON_PATH
+            )
+        self._change("enter", record)
+
+    def mark_corrected(self) -> None:
+        """From now on the latest goal is steered by the tracker, also when it is resumed."""
+        self._keep(record := replace(self.record, corrected=True))
+        self._store.save(record)
+
+    def depart(self) -> None:
+        """The robot is about to move along the route."""
+        expected_tip = ON_PATH if self.record.corrected else None
+        self._change(
+            "depart", replace(self.record, state=RobotState.MOVING, expected_tip=expected_tip)
+        )
+
+    def advance(self, place_s: float) -> None:
+        """The moving robot is commanded to this place. This is too frequent to be stored."""
+        self._keep(replace(self.record, place_s=place_s))
 
     def amend(self, places_s: Array, offsets: Array) -> None:
-        """The robot has taken the route with these offsets at these places."""
-        if self.record is not None and offsets.any():
+        """The moving robot has taken the route with these offsets at these places."""
+        if offsets.any():
             self._keep(self.record.amended(places_s, offsets))
 
     def draft(self, places_s: Array, offsets: Array) -> None:
         """The same on disk alone, in case this process dies. It neither waits nor fails."""
-        if (record := self.record) is not None:
-            self._store.draft(lambda: record.amended(places_s, offsets))
+        record = self.record
+        self._store.draft(lambda: record.amended(places_s, offsets))
 
-    def update(self, **changes: Any) -> None:
-        if self.record is not None:
-            record = replace(self.record, **changes)
-            self._keep(record)
-            self._store.save(record)
+    def stop(self, expected_tip: ExpectedTip | None) -> None:
+        """The robot has come to rest as commanded, and its goal is unfinished."""
+        self._change(
+            "stop", replace(self.record, state=RobotState.STOPPED, expected_tip=expected_tip)
+        )
 
-    def finish(self) -> None:
-        """The goal's end was reached. If that is outside, there is nothing left to remember."""
-        if self.record is not None:
-            self.update(place_s=self.record.route.duration_s, certain=True, finished=True)
+    def lose_track(self) -> None:
+        """The motion was cut short, so the robot may be off its last command."""
+        self._change("lose_track", replace(self.record, state=RobotState.IN_DOUBT))
+
+    def arrive(self, expected_tip: ExpectedTip | None) -> None:
+        """The goal is finished. If that is outside, there is nothing left to remember."""
+        record = self.record
+        state = RobotState.ARRIVED if record.begins_at_entry else RobotState.LOST
+        end_s = record.route.duration_s
+        self._change(
+            "arrive", replace(record, state=state, place_s=end_s, expected_tip=expected_tip)
+        )
         if not self.inserted:
             self.leave()
 
     def leave(self) -> None:
-        """The robot is outside, at the route's start."""
+        """The robot is outside, and only the entry that it came out of is kept."""
         self._store.save_entry(self.last_entry())
-        self._forget()
+        self._change("leave", None)
 
     def reset(self) -> None:
+        """The user says that the robot is outside, and that its last entry is gone."""
         self._store.remove_entry()
-        self._forget()
+        self._change("reset", None)
 
-    def entry_positions(self, goal: Trajectory) -> Array:
-        """The planned joints at the entry, for a goal that is to follow."""
-        return (self.record.planned if self.record and self.inserted else goal).positions[0]
+    def _change(self, transition: str, record: Record | None) -> None:
+        check_transition(transition, self.state, record.state if record else RobotState.OUTSIDE)
+        if transition in ("begin", "depart", "leave", "reset"):
+            self._store.save(record)
+            self._keep(record)
+        else:
+            self._keep(record)
+            self._store.save(record)
 
-    def last_entry(self) -> Entry | None:
-        """The entry that the robot has come out of, or has stopped at, if that is known."""
-        record, route = self.record, self.route
-        if record is None or route is None or record.approaching or self.inserted:
-            return self._store.entry
-        went_in = route.depths[1].max() > OUTSIDE_DEPTH_M
-        return entry_of(self.machine, record.planned) if went_in else self._store.entry
+    def _keep(self, record: Record | None) -> None:
+        self._record = record
+        if record is None:
+            self._routes, self._depth_m = None, 0.0
+            return
+        # A Route caches what it has measured, so one whose curve is unchanged is kept.
+        known = {id(route.trajectory): route for route in self._routes or ()}
+        planned = known.get(id(record.planned)) or self._route_of(record.planned)
+        taken = known.get(id(record.route)) or self._route_of(record.route)
+        self._routes = planned, (taken if record.aim else planned)
+        moving = record.state is RobotState.MOVING
+        self._depth_m = (self.depth_at if moving else self._resting_depth_m)(record.place_s)
 
-    def _forget(self) -> None:
-        self._store.remove_record()
-        self.record, self.route, self.depth_m, self._stray = None, None, 0.0, ""
+    def _resting_depth_m(self, place_s: float) -> float:
+        """What the robot did since it first came by here is no part of its depth."""
+        return self.depth_at(self.route.first_visit(place_s))
 
-    def _describe_stray(self, positions: Array, on_route: Array) -> str:
-        machine, settings, factor = self.machine, self.settings, self.settings.rejoin_factor
-        reach = factor * settings.path_tolerance(machine), factor * settings.tip_tolerance_m
-        return describe_gap(machine, positions, on_route, *reach, "the recorded way")
+    def _is_inside_at(self, depth_m: float) -> bool:
+        return depth_m > OUTSIDE_DEPTH_M or bool(self._record and not self._record.begins_at_entry)
 
-    def _route(self, trajectory: Trajectory) -> Route:
-        return Route(self.machine, trajectory, self.settings.path_tolerance(self.machine))
+    def _route_of(self, trajectory: Trajectory) -> Route:
+        return Route(self._machine, trajectory, self._settings.path_tolerance(self._machine))
 
     def _require_on_route(self) -> None:
-        if self._stray:
+        if self.state is RobotState.OFF_ROUTE:
             raise ExecutionError(
                 "NOT_AT_START",
                 f"{self._stray} Check the tendons' zero, or raise rejoin_factor. {RESET_ADVICE}",
             )
-
-    def _keep(self, record: Record) -> None:
-        if self.route is None or self.route.trajectory is not record.planned:
-            self.route = self._route(record.planned)
-        if self._taken is None or self._taken.trajectory is not record.route:
-            self._taken = self._route(record.route) if record.aim else self.route
-        self.record = record
-        self.depth_m = self.route.depth_m(self.route.first_visit(record.place_s))

@@ -1,33 +1,54 @@
-"""What the executor knows of the present insertion. On disk, so that a restart knows it too."""
+"""What the executor knows of the present insertion. It is on disk, so a restart knows it too."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import FileError
+from ftl_planner_ros.execution.way_in.state import RobotState
 from ftl_planner_ros.storage.archive import read_archive, write_archive
 from ftl_planner_ros.trajectory.offsetting import with_offsets
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 FILE_NAME = "insertion.npz"
-_KIND, _VERSION = "insertion record", 2
+_KIND = "insertion record"
+_VERSION = 3
 _ARRAYS = ("times_s", "positions", "velocities", "accelerations")
+_PLAIN_FIELDS = ("goal_start_s", "place_s", "begins_at_entry", "corrected", "outwards")
+
+
+class ExpectedTip(NamedTuple):
+    """Where a tracker should find the resting tip, as an offset from the tip's planned place."""
+
+    offset_m: Array
+    tolerance_m: float
+
+
+# A correction keeps the tip about this near to its plan, so this holds wherever it is cut short.
+ON_PATH = ExpectedTip(np.zeros(3), 0.006)
+# The robot went on for up to a second without its tracker.
+AFTER_BLIND_STOP = ExpectedTip(np.zeros(3), 0.015)
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """`route` is the way in, followed from `goal_start_s` on by the latest goal's motion."""
+    """`route` is the way in, followed from `goal_start_s` on by the latest goal's motion.
 
+    A *place* is a time on the route.
+    """
+
+    state: RobotState
     route: Trajectory
-    goal_start_s: float = 0.0
-    place_s: float = 0.0  # where on the route the robot stands, or is expected to
-    certain: bool = True  # false from the start of a motion until the robot is seen at rest
-    approaching: bool = False  # it has yet to reach the route's start
-    finished: bool = False
-    way_in_lost: bool = False  # the route does not begin at the entry
     aim: Trajectory | None = None  # the route as it was planned, if a correction has changed it
+    goal_start_s: float = 0.0
+    place_s: float = 0.0
+    begins_at_entry: bool = True  # or else the route is no way out
     corrected: bool = False  # the latest goal is steered by the tracker
-    blind: bool = False  # and it came to rest without one
+    outwards: bool = False  # the latest goal only retraces the way in
+    expected_tip: ExpectedTip | None = None
 
     @property
     def planned(self) -> Trajectory:
@@ -38,8 +59,10 @@ class Record:
         return replace(self, route=with_offsets(self.route, places_s, offsets), aim=self.planned)
 
     def save(self, path: Path) -> None:
-        header = {name: getattr(self, name) for name in _FACTS}
-        header["joint_names"] = list(self.route.joint_names)
+        header = {name: getattr(self, name) for name in _PLAIN_FIELDS}
+        header |= {"state": self.state.value, "joint_names": list(self.route.joint_names)}
+        if tip := self.expected_tip:
+            header["expected_tip"] = [tip.offset_m.tolist(), tip.tolerance_m]
         arrays = {name: getattr(self.route, name) for name in _ARRAYS}
         if self.aim is not None:
             arrays |= {f"aim_{name}": getattr(self.aim, name) for name in _ARRAYS}
@@ -50,12 +73,34 @@ class Record:
         header, arrays = read_archive(path, _KIND, _VERSION)
         if header.get("joint_names") != list(joint_names):
             raise FileError(f"{path} is the record of a robot with other joints.")
+        if "state" not in header:
+            header = _from_flags(header)
         route = Trajectory(joint_names, *(arrays[name] for name in _ARRAYS))
-        aim = None
+        aim = expected_tip = None
         if "aim_times_s" in arrays:
             aim = Trajectory(joint_names, *(arrays[f"aim_{name}"] for name in _ARRAYS))
-        header = {"corrected": False, "blind": False} | header  # version 1 knew no correction
-        return cls(route, aim=aim, **{name: header[name] for name in _FACTS})
+        if tip := header.get("expected_tip"):
+            expected_tip = ExpectedTip(np.array(tip[0]), tip[1])
+        plain = {name: header[name] for name in _PLAIN_FIELDS}
+        return cls(RobotState(header["state"]), route, aim, expected_tip=expected_tip, **plain)
 
 
-_FACTS = [field.name for field in fields(Record) if field.name not in ("route", "aim")]
+def _from_flags(header: dict[str, Any]) -> dict[str, Any]:
+    """Versions 1 and 2 have flags in the place of a state, and version 1 knows no correction."""
+    if header["approaching"]:
+        state = RobotState.APPROACHING
+    elif not header["certain"]:
+        state = RobotState.MOVING
+    elif header["finished"]:
+        state = RobotState.LOST if header["way_in_lost"] else RobotState.ARRIVED
+    else:
+        state = RobotState.STOPPED
+    corrected = header.get("corrected", False)
+    expected_tip = AFTER_BLIND_STOP if header.get("blind") else ON_PATH
+    return header | {
+        "state": state.value,
+        "begins_at_entry": not header["way_in_lost"],
+        "corrected": corrected,
+        "outwards": False,
+        "expected_tip": expected_tip if corrected else None,
+    }

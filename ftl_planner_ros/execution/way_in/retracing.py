@@ -1,4 +1,4 @@
-"""The direct way in, without the branches that the robot has backed out of, and the way out."""
+"""The ways that a route gives: the direct way in, the rest of the goal, and the way out."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,20 +9,71 @@ from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.execution.way_in.record import Record
 from ftl_planner_ros.execution.way_in.route import Route
-from ftl_planner_ros.trajectory.offsetting import paired, paired_limits, unpaired, with_offsets
+from ftl_planner_ros.trajectory.offsetting import (
+    paired,
+    paired_limits,
+    shifted,
+    unpaired,
+    with_offsets,
+)
 from ftl_planner_ros.trajectory.retiming import join, pause, since, until
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 
-class WayOut(NamedTuple):
+class Way(NamedTuple):
+    """A motion as it is to be taken, and at the same times as it was planned."""
+
     taken: Trajectory
-    planned: Trajectory | None  # if a correction made that another
+    aim: Trajectory | None = None  # the plan, if a correction has made the two differ
+    places_s: Array | None = None  # of its points, if it is a part of the stored route
+
+    @property
+    def planned(self) -> Trajectory:
+        return self.aim or self.taken
+
+    @property
+    def start(self) -> Array:
+        return self.taken.positions[0]
+
+    def stretched(self, factor: float) -> "Way":
+        aim = self.aim.stretched(factor) if self.aim else None
+        return Way(self.taken.stretched(factor), aim, self.places_s)
+
+    def carrying(self, offset: Array) -> "Way":
+        """The plan with a constant correction."""
+        if not offset.any():
+            return Way(self.planned, None, self.places_s)
+        return Way(shifted(self.planned, offset), self.planned, self.places_s)
+
+
+def after_way_in(goal: Record, record: Record, planned: Route) -> Record:
+    """The record of a new goal, with the direct way in of the old `record` put before it."""
+    limits = paired_limits(planned.machine.limits)
+    both = join(direct_way_in(record, planned), paired(goal.route, goal.planned), limits)
+    route, aim = unpaired(both)
+    start_s = route.duration_s - goal.route.duration_s
+    differs = goal.aim or record.aim
+    return replace(
+        goal, route=route, aim=aim if differs else None, goal_start_s=start_s, place_s=start_s
+    )
+
+
+def remainder(record: Record, machine: Machine) -> Way:
+    """From rest at the robot's place to the route's end."""
+    limits = paired_limits(machine.limits)
+    rest = since(paired(record.route, record.planned), record.place_s, limits)
+    both, places_s = rest.trajectory, rest.source_s
+    if not both.duration_s:
+        both, places_s = pause(both.joint_names, both.positions[0]), places_s.repeat(2)
+    taken, aim = unpaired(both)
+    return Way(taken, aim if record.aim else None, places_s)
 
 
 def direct_way_in(record: Record, planned: Route) -> Trajectory:
     """Up to the robot's place, as it was taken, paired with its plan.
 
-    It is cut at a rest if there is one, so that coming back to a fork adds nothing to it.
+    Branches that the robot has backed out of are left out. It is cut at a rest if there is one, so
+    that coming back to a fork adds nothing to it.
     """
     limits = paired_limits(planned.machine.limits)
     end_s = planned.rest_near(planned.first_visit(record.place_s))
@@ -33,7 +84,7 @@ def direct_way_in(record: Record, planned: Route) -> Trajectory:
     return way
 
 
-def way_out(record: Record, planned: Route, depth_m: float) -> WayOut:
+def way_out(record: Record, planned: Route, depth_m: float) -> Way:
     """From the robot's place until it is so deep."""
     machine, way_in = planned.machine, direct_way_in(record, planned)
     way, limits = way_in.reversed(), paired_limits(machine.limits)
@@ -47,7 +98,7 @@ def way_out(record: Record, planned: Route, depth_m: float) -> WayOut:
         way = pause(way.joint_names, way.positions[0])
     taken, aim = unpaired(way)
     slower = max(1.0, machine.limits.stretch_needed(taken))
-    return WayOut(taken.stretched(slower), aim.stretched(slower) if record.aim else None)
+    return Way(taken, aim if record.aim else None).stretched(slower)
 
 
 def _plan_of(pair: Trajectory, like: Route) -> Route:

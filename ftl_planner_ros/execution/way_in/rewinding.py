@@ -8,7 +8,7 @@ from ftl_planner_ros.trajectory.lines import rest_to_rest
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 _WINDING_M_S = 0.003  # at the fastest
-_WORTH_WINDING_M = 0.0002
+_WORTH_WINDING_M = 0.0002  # less slack than this is taken up as the next motion starts
 
 
 def wound_back(machine: Machine, positions: Array, goal: Array) -> Array:

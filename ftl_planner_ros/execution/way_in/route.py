@@ -11,10 +11,12 @@ from ftl_planner_ros.common import Array
 from ftl_planner_ros.trajectory.retiming import rests_s
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
-_DEPTH_SAMPLES, _MOST_SAMPLES = 300, 2000
-# In units of the path tolerance: the search's step, and the distance within which places tie.
-_STEP, _SAME_PLACE = 0.02, 0.1
-_DEEPER_M = 0.002
+_DEPTH_SAMPLES = 300
+_MOST_SAMPLES = 2000  # for the depth, and for the search of detours
+# Distances between joint positions are in units of `Route.scale`.
+_STEP = 0.02  # of a search along the route
+_SAME_PLACE = 0.1  # places that are nearer to each other than this count as one
+_DEEPER_M = 0.002  # a motion that turns inwards by more than this is no retraction
 _SHORTCUT_COST = 3.0  # a way across counts so many times its length, so the exact fork wins
 _SEARCH_SAMPLES = (50, 50_000)  # even the shortest route must show where it turns back
 

@@ -7,19 +7,24 @@ from pathlib import Path
 
 from ftl_planner_ros.errors import FileError
 from ftl_planner_ros.execution.way_in.record import Record
+from ftl_planner_ros.execution.way_in.state import RobotState
 from ftl_planner_ros.pipeline.entry import Entry
 from ftl_planner_ros.storage.archive import read_archive, write_archive
 from ftl_planner_ros.trajectory.limits import JointLimits
 from ftl_planner_ros.trajectory.retiming import pause
 
-_ENTRY_FILE_NAME, _ENTRY_KIND, _ENTRY_VERSION = "last_entry.npz", "entry record", 1
+_ENTRY_FILE_NAME = "last_entry.npz"
+_ENTRY_KIND = "entry record"
+_ENTRY_VERSION = 1
 
 
 class Store:
+    """`file` is the record's, and the entry's file lies beside it."""
+
     def __init__(self, file: Path) -> None:
         self.entry: Entry | None = None
         self._file, self._entry_file = file, file.with_name(_ENTRY_FILE_NAME)
-        self._scribe, self._draft = ThreadPoolExecutor(1), Future[None]()
+        self._writer, self._draft = ThreadPoolExecutor(1), Future[None]()
         self._draft.set_result(None)
         with suppress(FileError, KeyError):  # without it, the tip's own place stands in
             arrays = read_archive(self._entry_file, _ENTRY_KIND, _ENTRY_VERSION)[1]
@@ -31,27 +36,27 @@ class Store:
             return None
         try:
             return Record.load(self._file, limits.names)
-        except (FileError, KeyError):
+        except (FileError, KeyError, ValueError):
             anywhere = pause(limits.names, (limits.lower + limits.upper) / 2)
-            return Record(anywhere, finished=True, way_in_lost=True)
+            return Record(RobotState.LOST, anywhere, begins_at_entry=False)
 
-    def save(self, record: Record) -> None:
+    def save(self, record: Record | None) -> None:
+        """A robot that is outside has no record, so None removes the file."""
         wait([self._draft])  # or it might land on top of this
-        record.save(self._file)
+        if record is None:
+            _remove(self._file)
+        else:
+            record.save(self._file)
 
     def draft(self, make: Callable[[], Record]) -> None:
         """Saves in the background, unless that is busy. It neither waits nor fails."""
         if self._draft.done():
-            self._draft = self._scribe.submit(lambda: make().save(self._file))
+            self._draft = self._writer.submit(lambda: make().save(self._file))
 
     def save_entry(self, entry: Entry | None) -> None:
         if entry is not None and entry is not self.entry:
             write_archive(self._entry_file, _ENTRY_KIND, _ENTRY_VERSION, {}, entry._asdict())
             self.entry = entry
-
-    def remove_record(self) -> None:
-        wait([self._draft])
-        _remove(self._file)
 
     def remove_entry(self) -> None:
         _remove(self._entry_file)

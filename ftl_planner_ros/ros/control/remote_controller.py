@@ -12,7 +12,7 @@ from rclpy.node import Node
 from rclpy.task import Future
 
 from ftl_planner_ros.common import Array
-from ftl_planner_ros.execution.controller import GoalStatus, JointReading, TrajectoryCommand
+from ftl_planner_ros.execution.motion.controller import GoalStatus, JointReading, TrajectoryCommand
 from ftl_planner_ros.ros.clock import steady_s, wall_less_steady_s
 from ftl_planner_ros.ros.control.cancelling import Canceller
 from ftl_planner_ros.ros.control.mailbox import Mailbox

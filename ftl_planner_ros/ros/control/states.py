@@ -9,7 +9,7 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 
 from ftl_planner_ros.common import Array
-from ftl_planner_ros.execution.controller import JointReading
+from ftl_planner_ros.execution.motion.controller import JointReading
 from ftl_planner_ros.ros.clock import steady_s, wall_less_steady_s
 from ftl_planner_ros.ros.control.dating import Dating
 from ftl_planner_ros.ros.control.mailbox import Mailbox

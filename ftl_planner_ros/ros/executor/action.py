@@ -5,16 +5,17 @@ from collections.abc import Iterator
 
 from ftl_planner_ros.action import ExecuteFTL
 from ftl_planner_ros.errors import FTLError, InvalidOptionError
-from ftl_planner_ros.execution.conductor import Conductor
-from ftl_planner_ros.execution.gauge import Errors
+from ftl_planner_ros.execution.core import ExecutorCore
+from ftl_planner_ros.execution.motion.tip_meter import TipErrors
 from ftl_planner_ros.ros.messages import trajectory_from_message
 from ftl_planner_ros.trajectory.form import check_point_count
 
 Result = ExecuteFTL.Result
 
 
-def steps_of(request: ExecuteFTL.Goal, conductor: Conductor) -> Iterator[None]:
-    command, depth_m = request.command, request.depth
+def steps_of(request: ExecuteFTL.Goal, core: ExecutorCore) -> Iterator[None]:
+    """Raises if the goal's fields do not go together."""
+    command, depth_m, speed = request.command, request.depth, request.speed
     if command not in (request.RUN, request.RESUME, request.RETRACT, request.FREE_MOVE):
         raise InvalidOptionError(
             f"Unknown command {command}. Use RUN, RESUME, RETRACT or FREE_MOVE."
@@ -33,18 +34,18 @@ def steps_of(request: ExecuteFTL.Goal, conductor: Conductor) -> Iterator[None]:
                 "RESUME and RETRACT take neither a trajectory nor an approach."
             )
         if command == request.RESUME:
-            return conductor.resume(request.correct)
-        return conductor.retract(request.correct, depth_m)
+            return core.resume(request.correct, speed)
+        return core.retract(request.correct, depth_m, speed)
     check_point_count(len(request.trajectory.points))
     trajectory = trajectory_from_message(request.trajectory)
     if command == request.RUN:
-        return conductor.run(trajectory, request.approach, request.correct)
+        return core.run(trajectory, request.approach, request.correct, speed)
     if request.correct:
         raise InvalidOptionError("A free move follows no path, so it cannot be corrected.")
-    return conductor.move_freely(trajectory, request.approach)
+    return core.move_freely(trajectory, request.approach, speed)
 
 
-def result_of(ending: Exception, depth_m: float, errors: Errors | None) -> ExecuteFTL.Result:
+def result_of(ending: Exception, depth_m: float, errors: TipErrors | None) -> ExecuteFTL.Result:
     """The one place where an ending becomes a result code. Success is a StopIteration."""
     if isinstance(ending, StopIteration):
         code, message = Result.SUCCESS, f"Done. The robot is {1e3 * depth_m:.1f} mm deep."
@@ -54,5 +55,5 @@ def result_of(ending: Exception, depth_m: float, errors: Errors | None) -> Execu
         code, message = getattr(Result, name, Result.INTERNAL_ERROR), str(ending)
     else:
         code, message = Result.INTERNAL_ERROR, f"{ending!r}. The executor's log has details."
-    measures = (errors or Errors())._asdict()
+    measures = (errors or TipErrors())._asdict()
     return Result(error_code=code, message=message, insertion_depth=depth_m, **measures)

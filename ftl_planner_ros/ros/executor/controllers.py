@@ -5,7 +5,7 @@ from rclpy.node import Node
 
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.common import Array
-from ftl_planner_ros.execution.controller_pair import ControllerPair
+from ftl_planner_ros.execution.motion.controller_pair import ControllerPair
 from ftl_planner_ros.execution.settings import ExecutionSettings
 from ftl_planner_ros.msg import Heartbeat, TendonOffsets
 from ftl_planner_ros.ros.clock import steady_s, wall_less_steady_s
@@ -42,4 +42,4 @@ def remote_controllers(
                 tendons.complaint = "" if status.level == DiagnosticStatus.OK else status.message
 
     node.create_subscription(DiagnosticArray, "diagnostics", on_diagnostics, 10)
-    return ControllerPair(machine, settings, (arm, tendons), steady_s, beat, offset)
+    return ControllerPair(machine, settings, arm, tendons, steady_s, beat, offset)

@@ -1,7 +1,6 @@
 """Corrected goals on a clock that the test turns, judged by the simulated body's true shape."""
 
 import time
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -9,17 +8,13 @@ import pytest
 
 from ftl_planner_ros.api import Planner
 from ftl_planner_ros.bench.vessels import centreline
-from ftl_planner_ros.collision.scene import load_scene
-from ftl_planner_ros.execution.conductor import Conductor
-from ftl_planner_ros.execution.obstacles import Obstacles
 from ftl_planner_ros.paths.polyline import arc_lengths, distance_to_line
-from ftl_planner_ros.pipeline.backend import BuiltInBackend
 from ftl_planner_ros.trajectory.offsetting import shifted
 from ftl_planner_ros.trajectory.retiming import since, until
 
 from helpers.motions import MACHINE
 from helpers.planners import CURL, arc
-from helpers.scenes import ball, small_library, write_scene
+from helpers.scenes import ball, small_library
 from helpers.scripted import SETTINGS
 from helpers.tracked import POOR, ROBOT, Rod, TrackedScene, twin
 
@@ -76,27 +71,27 @@ def assert_within_limits(robot):
 def test_the_tip_and_the_body_keep_to_the_path(tmp_path, body):
     robot = robot_at_start(tmp_path / "open", body(), "bent")
     assert robot.insert(planned("bent"), correct=False) is None
-    open_mm, reported = robot.errors_mm(BENT), robot.gauge.errors()
+    open_mm, reported = robot.errors_mm(BENT), robot.core.errors()
     assert reported.measured and 1e3 * reported.mean_error >= 0.9 * open_mm[0] > 4
     robot = robot_at_start(tmp_path, body(), "bent")
     assert robot.insert(planned("bent")) is None
     assert (robot.errors_mm(BENT) < [1.5, 4, 1, 2.5]).all()
     entering_m = next(backbone[-1] for phase, _, backbone in robot.truth if phase == "follow")
     assert np.linalg.norm(entering_m - BENT[0]) < 0.0015
-    assert robot.gauge.errors().final_error < 0.001
+    assert robot.core.errors().final_error < 0.001
     assert_within_limits(robot)
 
 
 def test_a_run_that_arrives_teaches_the_next_and_one_that_fails_does_not(tmp_path):
     robot = robot_at_start(tmp_path, Rod(0))
-    assert robot.insert(planned()) is None and robot.do(Conductor.retract) is None
+    assert robot.insert(planned()) is None and robot.retract() is None
     first_mm = robot.errors_mm(PATH)
     robot.truth.clear()
-    assert robot.insert(planned()) is None and robot.do(Conductor.retract) is None
+    assert robot.insert(planned()) is None and robot.retract() is None
     assert robot.errors_mm(PATH)[0] < 0.8 * first_mm[0]
     at_depth(robot, 0, lambda: robot.sensor.fail("bump", 1, 0.02))
     assert robot.insert(planned()).code == "TRACKER_MISMATCH"
-    assert robot.experience.estimator is None
+    assert robot.experience.take() is None
 
 
 @pytest.mark.parametrize("seed", [1, 2])
@@ -104,7 +99,7 @@ def test_other_robots_gain_from_the_run_before_too(tmp_path, seed):
     robot, means_mm = robot_at_start(tmp_path, Rod(seed)), []
     for _ in range(2):
         robot.truth.clear()
-        assert robot.insert(planned()) is None and robot.do(Conductor.retract) is None
+        assert robot.insert(planned()) is None and robot.retract() is None
         means_mm.append(robot.errors_mm(PATH)[0])
     assert means_mm[1] < 0.95 * means_mm[0]
 
@@ -142,7 +137,7 @@ def test_the_arm_makes_up_for_a_robot_that_can_bend_no_further(tmp_path):
     assert robot.insert(planned("curl")) is None
     assert any(order.continues for order in robot.arm.orders)
     assert (robot.errors_mm(CURL)[[0, 2]] < [1.5, 1]).all()
-    assert robot.do(Conductor.retract) is None and not robot.insertion.inserted
+    assert robot.retract() is None and not robot.insertion.inserted
     assert_within_limits(robot)
 
 
@@ -156,7 +151,7 @@ def test_a_target_that_it_cannot_reach_is_not_called_reached(tmp_path):
 def test_a_stopped_run_is_resumed_with_its_correction(robot, phase, depth_m):
     at_depth(robot, depth_m, cancel(robot), phase)
     assert robot.insert(planned()).code == "CANCELED"
-    assert robot.do(Conductor.resume) is None
+    assert robot.resume() is None
     assert tips_off_m(robot).max() < 0.003 and robot.errors_mm(PATH)[2] < 1
     assert_within_limits(robot)
 
@@ -181,7 +176,7 @@ def test_the_way_out_is_the_way_really_taken_and_needs_no_tracker(tmp_path, kill
     robot.restart()
     robot.sensor.fail("silent")
     robot.commands.clear()
-    assert robot.do(Conductor.retract) is None and not robot.insertion.inserted
+    assert robot.retract() is None and not robot.insertion.inserted
     most_m = 0.004 if killed else 0.002  # a kill loses the last quarter second of the correction
     assert distance_to_line(MACHINE.tips(np.array(robot.commands)), way_in).max() < most_m
 
@@ -193,11 +188,11 @@ def test_a_corrected_retraction_keeps_to_the_path_and_can_be_finished_without(ro
     robot.on_tick = lambda: (
         robot.sensor.fail("silent") if robot.truth[-1][1] < 0.04 else seen.append(len(robot.truth))
     )
-    assert robot.do(lambda conductor: conductor.retract(True)).code == "TRACKER_LOST"
+    assert robot.retract(correct=True).code == "TRACKER_LOST"
     assert tips_off_m(robot, first)[seen[-1] - first] < 0.0015 < 0.003 < tips_off_m(robot, first)[0]
     robot.commands.clear()
-    assert robot.do(Conductor.resume).code == "NO_TRACKER"
-    assert robot.do(Conductor.retract) is None and not robot.insertion.inserted
+    assert robot.resume().code == "NO_TRACKER"
+    assert robot.retract() is None and not robot.insertion.inserted
     tips_m = MACHINE.tips(np.array(robot.commands))
     assert np.linalg.norm(np.diff(tips_m, axis=0), axis=1).max() < 0.0005  # no jump to the side
 
@@ -208,7 +203,7 @@ def test_it_backs_out_and_goes_on_in_steps_from_the_joints_or_from_the_plan(robo
     robot.truth.clear()
     at_depth(robot, 0, cancel(robot), "retract")
     assert robot.retract(0.015, correct=True).code == "CANCELED"
-    assert robot.insertion.depth_m > 0.02 and robot.do(Conductor.resume) is None
+    assert robot.insertion.depth_m > 0.02 and robot.resume() is None
     assert robot.insertion.depth_m == pytest.approx(0.015, abs=1e-4)
     from_s = robot.insertion.route.first_visit(robot.insertion.record.place_s)
     for step, carried in enumerate([1, 0]):
@@ -246,11 +241,9 @@ def test_a_tracker_that_fails_brings_a_stop_on_the_path(robot, fault, code, word
     # It went on blind for a second at most, and did not chase a jump.
     most_m = SETTINGS.tip_tolerance_m if code == "TRACKER_LOST" else 0.005
     assert robot.insertion.depth_m < 0.052 and tips_off_m(robot).max() < most_m
-    assert robot.do(Conductor.resume).code == (
-        "NO_TRACKER" if fault == ("silent",) else "TRACKER_MISMATCH"
-    )
+    assert robot.resume().code == ("NO_TRACKER" if fault == ("silent",) else "TRACKER_MISMATCH")
     robot.sensor.fail("none")
-    assert robot.do(Conductor.resume) is None and robot.errors_mm(PATH)[2] < 1
+    assert robot.resume() is None and robot.errors_mm(PATH)[2] < 1
 
 
 def test_a_short_dropout_and_a_burst_of_outliers_are_ridden_out(robot):
@@ -291,12 +284,12 @@ def test_a_tip_that_a_wall_holds_does_not_wind_the_correction_up(tmp_path):
 
     def hold():
         robot.body.hold_tip(True)
-        held.append(robot.conductor.mover.corrector.size_m)
+        held.append(robot.core.progress().correction)
 
     at_depth(robot, 0.03, hold)
     assert robot.insert(planned()).code == "TIP_BLOCKED"
     assert robot.insertion.depth_m < 0.055
-    assert abs(robot.conductor.mover.corrector.size_m - held[0]) < 0.005
+    assert abs(robot.core.progress().correction - held[0]) < 0.005
 
 
 def test_nor_does_one_that_slides_along_a_wall(robot):
@@ -304,13 +297,13 @@ def test_nor_does_one_that_slides_along_a_wall(robot):
 
     def touch():
         most_m = robot.body.marker(None)[2]
-        before_m.append(robot.conductor.mover.corrector.size_m)
+        before_m.append(robot.core.progress().correction)
         robot.body.wall = lambda tip_m: np.minimum(tip_m, [np.inf, np.inf, most_m])
 
     assert PATH[-1, 2] > PATH[0, 2] + 0.02
     at_depth(robot, 0.02, touch)
     assert robot.insert(planned()).code == "TIP_BLOCKED"
-    assert robot.conductor.mover.corrector.size_m < before_m[0] + 0.002
+    assert robot.core.progress().correction < before_m[0] + 0.002
 
 
 def test_a_tip_that_is_held_short_of_the_target_is_not_pushed_there(robot):
@@ -325,11 +318,10 @@ def test_a_tip_that_is_held_short_of_the_target_is_not_pushed_there(robot):
 @pytest.mark.parametrize("fenced", [False, True])
 def test_a_tracker_that_drifts_is_followed_only_to_the_bound_or_to_an_obstacle(tmp_path, fenced):
     robot = robot_at_start(tmp_path, Rod(0, flaws=0.0))
-    robot.halves.settings = replace(SETTINGS, max_correction_m=0.012)
+    robot.configure(max_correction_m=0.012)
     centre_m = PATH[3] + [0, 0.022, 0]
     if fenced:
-        scene = write_scene(tmp_path, {"nerve": ball(centre_m, 0.01, keep_out=True)})
-        robot.obstacles = Obstacles(BuiltInBackend(MACHINE, load_scene(scene)))
+        robot.surround(nerve=ball(centre_m, 0.01, keep_out=True))
 
     def drift():
         robot.sensor.fail("bump", 1, -0.25 * robot.truth[-1][1])

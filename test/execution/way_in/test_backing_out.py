@@ -5,17 +5,13 @@ import shutil
 import numpy as np
 import pytest
 
-from ftl_planner_ros.collision.scene import load_scene
-from ftl_planner_ros.execution.conductor import Conductor
-from ftl_planner_ros.execution.obstacles import Obstacles
 from ftl_planner_ros.paths.polyline import arc_lengths, distance_to_line
-from ftl_planner_ros.pipeline.backend import BuiltInBackend
 from ftl_planner_ros.trajectory.lines import chained
 from ftl_planner_ros.trajectory.retiming import since
 
 from helpers.folders import FIXTURES
 from helpers.motions import HOME, MACHINE, REACH, insertion, line
-from helpers.scenes import ball, write_scene
+from helpers.scenes import ball
 from helpers.scripted import Scene
 
 TRUNK_M = MACHINE.tips(insertion().evenly(400))
@@ -66,7 +62,7 @@ def test_a_depth_beyond_the_robots_is_refused(robot):
 def test_a_stopped_retraction_is_resumed_to_its_depth(robot):
     assert robot.retract(0.01, cancel_at_s=robot.now_s + 0.4).code == "CANCELED"
     robot.restart()
-    assert robot.insertion.depth_m > 0.02 and robot.do(Conductor.resume) is None
+    assert robot.insertion.depth_m > 0.02 and robot.resume() is None
     assert robot.insertion.depth_m == pytest.approx(0.01, abs=1e-4)
 
 
@@ -114,10 +110,7 @@ def test_steps_from_a_loaded_arms_measured_joints_neither_sink_nor_add_depth(tmp
     assert distance_to_line(MACHINE.tips(np.array(robot.visited)), TRUNK_M).max() < 2e-4
 
 
-def test_a_short_step_towards_an_obstacle_is_not_taken_for_a_way_out(robot, tmp_path):
-    scene = write_scene(
-        tmp_path, {"nerve": ball(TRUNK_M[-1] + [0.008, 0, 0], 0.002, keep_out=True)}
-    )
-    robot.obstacles = Obstacles(BuiltInBackend(MACHINE, load_scene(scene)))
+def test_a_short_step_towards_an_obstacle_is_not_taken_for_a_way_out(robot):
+    robot.surround(nerve=ball(TRUNK_M[-1] + [0.008, 0, 0], 0.002, keep_out=True))
     assert robot.run(line(HOME + REACH, REACH / 60, 0.3)).code == "COLLISION"
     assert robot.run(line(HOME + REACH, -REACH / 60, 0.3)) is None

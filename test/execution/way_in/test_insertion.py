@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 
 from ftl_planner_ros.execution.errors import ExecutionError
-from ftl_planner_ros.execution.joining import gap_to
+from ftl_planner_ros.execution.joining import RestingRobot
+from ftl_planner_ros.execution.parts import Parts
 from ftl_planner_ros.execution.way_in.insertion import Insertion
+from ftl_planner_ros.execution.way_in.record import AFTER_BLIND_STOP
+from ftl_planner_ros.execution.way_in.retracing import Way
 from ftl_planner_ros.trajectory.retiming import join
 
 from helpers.folders import FIXTURES
@@ -25,12 +28,13 @@ def restart(tmp_path):
 def run(state, trajectory, stop_s=None):
     """What the executor does around a motion that ends, or stops at `stop_s`."""
     state.locate(trajectory.positions[0])
-    motion = state.begin(trajectory)
-    state.update(certain=False, place_s=motion.source_s[-1])
+    places_s = state.begin(Way(trajectory))
+    state.depart()
     if stop_s is None:
-        state.finish()
+        state.arrive(None)
     else:
-        state.update(place_s=motion.source_at(stop_s))
+        state.advance(places_s[0] + stop_s)
+        state.lose_track()
         state.locate(trajectory.sample(stop_s))
     return state
 
@@ -68,7 +72,7 @@ def test_a_stopped_retraction_is_resumed_and_retracted_outwards(restart):
     state = run(restart(), insertion())
     run(state, state.way_out().taken, stop_s=1.0)
     for state in (state, restart()):  # noqa: B020
-        assert_leads_straight_out(state.remainder().trajectory, 0.5)
+        assert_leads_straight_out(state.remainder().taken, 0.5)
         assert_leads_straight_out(state.way_out().taken, 0.5)
 
 
@@ -83,8 +87,8 @@ def test_the_way_out_leads_back_through_every_goal_but_no_detour(restart):
 
 def test_after_a_crash_it_is_inserted_until_it_is_seen_outside(restart):
     state = run(restart(), insertion())
-    motion = state.begin(state.way_out().taken)
-    state.update(certain=False, place_s=motion.source_s[-1])
+    state.begin(state.way_out())
+    state.depart()
     state = restart()
     state.locate(HOME + ASIDE)
     assert state.inserted
@@ -120,7 +124,7 @@ def test_a_record_of_version_1_is_read(restart, tmp_path):
 def test_a_record_of_version_2_is_read_with_its_correction(restart, tmp_path):
     shutil.copy(FIXTURES / "insertion_v2.npz", tmp_path / "insertion.npz")
     state = restart()
-    assert state.record.corrected and state.record.blind
+    assert state.record.corrected and state.expected_tip.tolerance_m == AFTER_BLIND_STOP.tolerance_m
     assert state.depth_m == pytest.approx(0.04934, abs=1e-5)
     assert state.offset[-1] == pytest.approx(-0.00093, abs=1e-5)
 
@@ -140,15 +144,20 @@ def test_a_tip_far_to_the_side_is_off_the_way_though_every_joint_is_near_it(rest
 def test_drawing_back_first_does_not_hide_an_insertion(restart):
     state, elsewhere = restart(), 0.6 * REACH + ASIDE / 8
     back_and_in = join(line(HOME + REACH, -REACH, 2.0), line(HOME, elsewhere, 2.0), MACHINE.limits)
-    state.begin(back_and_in)
+    state.begin(Way(back_and_in))
     tips = MACHINE.tips(np.array([HOME, HOME + elsewhere]))
     depth_m = state.route.depth_m(back_and_in.duration_s)
     assert depth_m == pytest.approx(np.linalg.norm(tips[1] - tips[0]), rel=0.02)
-    state.finish()
+    state.depart()
+    state.arrive(None)
     assert state.inserted
 
 
 def test_an_inserted_robot_does_not_jump_to_a_start_beside_it(restart):
+    def gap_to(start, state, positions):
+        parts = Parts(MACHINE, SETTINGS, None, state, None, None)
+        return RestingRobot(parts, positions, positions).gap_to(start)
+
     end, beside = HOME + REACH, HOME + REACH + ASIDE / 30
     assert not gap_to(beside, restart(), end)
     state = run(restart(), insertion())

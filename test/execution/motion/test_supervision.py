@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from ftl_planner_ros.execution.controller import GoalStatus
-from ftl_planner_ros.execution.tip_watch import TipWatch
+from ftl_planner_ros.execution.motion.controller import GoalStatus
+from ftl_planner_ros.execution.motion.tip_watch import TipWatch
 
 from helpers.motions import HOME, insertion, shares
 from helpers.scripted import Scene
@@ -26,8 +26,8 @@ def test_a_late_answer_makes_both_start_again_at_one_later_time(scene):
 def test_an_arm_that_is_late_to_start_is_never_canceled(scene):
     """A loaded arm would sink."""
 
-    def steps(conductor):
-        for _ in conductor.run(insertion(3.0), approach=False):
+    def steps(core):
+        for _ in core.run(insertion(3.0), approach=False):
             assert not scene.arm.canceled
             yield
 
@@ -39,8 +39,8 @@ def test_an_arm_that_is_late_to_start_is_never_canceled(scene):
 def test_a_fault_in_an_unanswered_slow_down_brakes_only_before_it_begins(scene, answer_s, canceled):
     """After that, nobody knows which of its two goals the arm follows."""
 
-    def steps(conductor):
-        for _ in conductor.run(insertion(6.0), approach=False):
+    def steps(core):
+        for _ in core.run(insertion(6.0), approach=False):
             if scene.now_s > 101.45 + answer_s:
                 scene.tendons.status, scene.tendons.active = GoalStatus.ABORTED, None
             yield
@@ -87,8 +87,8 @@ def test_nothing_moves_unless_the_record_can_be_written(tmp_path):
 
 
 def test_no_slow_down_is_sent_to_a_half_whose_clock_has_stepped(scene):
-    def steps(conductor):
-        for _ in conductor.run(insertion(3.0), approach=False):
+    def steps(core):
+        for _ in core.run(insertion(3.0), approach=False):
             scene.arm.offset_s = 2.0 * (scene.now_s > 101)
             yield
 
@@ -99,8 +99,8 @@ def test_no_slow_down_is_sent_to_a_half_whose_clock_has_stepped(scene):
 
 @pytest.mark.parametrize(("answer_s", "canceled"), [(0, False), (1e9, True)])
 def test_a_sound_arm_is_braked_on_its_command_unless_it_does_not_answer(scene, answer_s, canceled):
-    def steps(conductor):
-        for _ in conductor.run(insertion(3.0), approach=False):
+    def steps(core):
+        for _ in core.run(insertion(3.0), approach=False):
             if scene.now_s > 101.5:
                 scene.tendons.status, scene.tendons.active = GoalStatus.ABORTED, None
             yield

@@ -4,12 +4,14 @@ from collections import deque
 
 import numpy as np
 
-_WINDOW_S = 0.06
+_WINDOW_S = 0.06  # over which the trend is taken
 _HORIZON_S = 0.07  # from a measurement until both halves have stopped
 _NEAR_SHARE = 0.6  # of the tolerance; a smaller error is never extrapolated
 
 
 class TipWatch:
+    """Keeps the recent errors of the model's tip from its command, to see their trend."""
+
     def __init__(self) -> None:
         self.error_m = 0.0
         self._recent: deque[tuple[float, float]] = deque()

@@ -1,18 +1,24 @@
 """Whether the computer gave a goal its ticks in time."""
 
 _LATE_S = 0.1  # a correction looks this far ahead
-_LEAST_S, _LEAST_SHARE = 1.0, 0.1
+# A goal is worth a complaint if it was held up for this long, and for this share of its time.
+_LEAST_S = 1.0
+_LEAST_SHARE = 0.1
 
 
-class Pace:
-    """`worked_s` is the thread's processor time: a tick that computes for long is not held up."""
+class StallMonitor:
+    """Adds up the time in which the computer kept the executor waiting.
+
+    `worked_s` is the thread's processor time, so a tick that computes for long is no stall.
+    """
 
     def __init__(self, now_s: float, worked_s: float) -> None:
         self._began_s, self._now_s, self._worked_s, self._held_s = now_s, now_s, worked_s, 0.0
 
     def tick(self, now_s: float, worked_s: float) -> None:
         waited_s = (now_s - self._now_s) - (worked_s - self._worked_s)
-        self._held_s += waited_s * (waited_s > _LATE_S)
+        if waited_s > _LATE_S:
+            self._held_s += waited_s
         self._now_s, self._worked_s = now_s, worked_s
 
     def complaint(self) -> str:

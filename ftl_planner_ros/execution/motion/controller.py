@@ -11,6 +11,8 @@ from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 
 class JointReading(NamedTuple):
+    """The measured joints of one half of the robot."""
+
     time_s: float  # on steady time, like all others here
     positions: Array
     clock_offset_s: float  # this computer's clock less the sender's, with the shortest transit
@@ -24,6 +26,8 @@ def joined(states: Iterable[JointReading | None]) -> tuple[Array, Array]:
 
 
 class GoalStatus(Enum):
+    """What has become of the latest command to a controller."""
+
     SENT = auto()
     REJECTED = auto()
     ACTIVE = auto()
@@ -41,11 +45,14 @@ class TrajectoryCommand(NamedTuple):
     path_tolerance: Array
     rest_tolerance: Array
     settle_time_s: float
-    continues: bool = False  # it replaces an order of the same motion, whose failure still counts
+    continues: bool = False  # it replaces a command of the same motion, whose failure still counts
 
 
 class Controller(Protocol):
-    """`status` and `detail` are of the latest order. No method waits."""
+    """What drives one *half* of the robot: the arm, or the tendons. No method waits.
+
+    `status` and `detail` are of the latest command.
+    """
 
     name: str
     joint_names: tuple[str, ...]
@@ -60,13 +67,13 @@ class Controller(Protocol):
         """Where its controller was last heard to hold it, if that was just now."""
 
     def obstacle(self) -> str:
-        """A known reason why it would not take an order; empty if there is none."""
+        """A known reason why it would not take a command; empty if there is none."""
 
-    def send(self, order: TrajectoryCommand) -> None:
-        """Replaces any earlier order."""
+    def send(self, command: TrajectoryCommand) -> None:
+        """Replaces any earlier command."""
 
     def cancel(self) -> None:
-        """Makes it hold at once, also if it has yet to accept its order."""
+        """Makes it hold at once, also if it has yet to accept its command."""
 
     def cancel_all(self) -> bool:
-        """Makes it hold whoever gave the order. Call it until it says that this was confirmed."""
+        """Makes it hold whoever gave the command. Call it until it says that this was confirmed."""

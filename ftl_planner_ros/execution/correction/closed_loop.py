@@ -1,0 +1,192 @@
+"""A goal that is steered by the tracker: it checks the tracker, lines up, follows, and settles."""
+
+from collections.abc import Generator, Iterator
+
+import numpy as np
+
+from ftl_planner_ros.common import Array
+from ftl_planner_ros.execution.checks import check_arm
+from ftl_planner_ros.execution.correction.bounds import stretch_for_room, within_travel
+from ftl_planner_ros.execution.correction.centring import WATCH_S, TipCentring
+from ftl_planner_ros.execution.correction.corrector import Corrector
+from ftl_planner_ros.execution.correction.loop import CorrectionLoop
+from ftl_planner_ros.execution.correction.run_up import RunUp, plan_run_up
+from ftl_planner_ros.execution.correction.tracker_checks import (
+    REGISTER,
+    check_test_loop,
+    describe_misplaced_tip,
+)
+from ftl_planner_ros.execution.correction.way_taken import WayTaken
+from ftl_planner_ros.execution.errors import ExecutionError
+from ftl_planner_ros.execution.goals import Course
+from ftl_planner_ros.execution.motion.legs import LEAST_FOR_MEDIAN, Leg, Moves, Phase, RestingView
+from ftl_planner_ros.execution.motion.supervision import SupervisedMotion
+from ftl_planner_ros.execution.parts import Parts
+from ftl_planner_ros.execution.way_in.record import AFTER_BLIND_STOP, ON_PATH, ExpectedTip
+from ftl_planner_ros.execution.way_in.rewinding import rewinding
+from ftl_planner_ros.pipeline.entry_zones import refuse_start_inside
+from ftl_planner_ros.tracking.estimator import BendErrorEstimator
+from ftl_planner_ros.tracking.samples import most_central
+from ftl_planner_ros.trajectory.offsetting import shifted
+
+_LINGER_S = 1.0  # at the route's end, for the last change of the arm's motion
+_SETTLING_BLEND_S = 1.0  # what settling adds is stored as spread over so much of the route's end
+
+
+class Experience:
+    """What the last corrected goal learnt of the robot. It lasts as long as the executor."""
+
+    def __init__(self) -> None:
+        self._estimator: BendErrorEstimator | None = None
+
+    def take(self) -> BendErrorEstimator | None:
+        """It is gone unless it is handed back, since a wall or a bad tracker must not teach."""
+        estimator, self._estimator = self._estimator, None
+        return estimator
+
+    def keep(self, estimator: BendErrorEstimator) -> None:
+        self._estimator = estimator
+
+
+class ClosedLoop:
+    """A `control.Control`, which says what each public method does."""
+
+    def __init__(self, parts: Parts, mover: Moves, speed: float, experience: Experience) -> None:
+        self._parts, self._machine, self._tracker = parts, parts.machine, parts.tracker
+        self._controllers, self._insertion = parts.controllers, parts.insertion
+        self._obstacles, self._mover = parts.obstacles, mover
+        self._speed, self._experience = speed, experience
+        self._run_up: RunUp | None = None  # for a goal that begins outside
+        self._checked_view: RestingView | None = None  # once the tracker has passed its check
+        self._estimator: BendErrorEstimator | None = None
+        self._corrector: Corrector | None = None
+
+    @property
+    def correction_m(self) -> float:
+        return self._corrector.size_m if self._corrector else 0.0
+
+    def check(self, course: Course) -> Generator[None, None, Course]:
+        machine, insertion = self._machine, self._insertion
+        offset = np.zeros_like(insertion.offset) if course.from_outside else insertion.offset
+        way = course.way.carrying(offset)
+        way = way.stretched(stretch_for_room(machine, way.taken))
+        check_arm(way.taken, machine)
+        if course.outwards:  # the plain way out has no need of the scene, but the steering has
+            self._obstacles.refresh()
+        view = yield from self._watch(offset)
+        # A tip that slack tendons have let go can be judged only once they are wound back.
+        if course.from_outside or not rewinding(machine, self._mover.setpoints, way.start):
+            self._check_view(view, offset, course.from_outside)
+        if course.from_outside:
+            self._run_up = plan_run_up(self._parts, way.planned, self._speed)
+            if left := insertion.last_entry():  # the approach itself ends too far back to notice
+                refuse_start_inside(machine, way.start, left)
+            course = course._replace(approach_to=self._run_up.lead_in)
+        return course._replace(way=way, corrected=True)
+
+    def prepare(self) -> Iterator[None]:
+        if self._run_up:
+            yield from self._line_up(self._run_up)
+            return
+        offset = self._insertion.offset
+        view = self._checked_view or self._check_view(
+            (yield from self._watch(offset)), offset, False
+        )
+        self._engage(view, entering=False)
+
+    def move(self, leg: Leg) -> Iterator[None]:
+        machine, corrector = self._machine, self._corrector
+        assert corrector is not None
+        motion = leg.motion.led_in(self._mover.setpoints, machine.limits).lingering(_LINGER_S)
+        leg = leg._replace(motion=within_travel(machine, motion, leg.aim))
+        loop, way_taken = CorrectionLoop(self._parts, corrector, leg), WayTaken(self._insertion)
+
+        def steer(running: SupervisedMotion) -> None:
+            if loop.tick(running):
+                way_taken.note(running)
+
+        try:
+            yield from self._mover.move(leg, corrector, steer)
+        finally:
+            way_taken.close()
+        if self._insertion.ends_inside:
+            yield from self._settle(corrector, leg.aim.positions[-1])
+
+    def finish(self, ending: Exception | None) -> ExpectedTip | None:
+        code = getattr(ending, "code", "INTERNAL_ERROR") if ending else "SUCCESS"
+        if self._estimator and code in ("SUCCESS", "CANCELED"):
+            self._experience.keep(self._estimator)
+        return AFTER_BLIND_STOP if code == "TRACKER_LOST" else ON_PATH
+
+    def _watch(self, offset: Array) -> Generator[None, None, RestingView]:
+        view = yield from self._mover.watch(self._mover.setpoints - offset, WATCH_S)
+        if len(view.tips_m) < LEAST_FOR_MEDIAN:
+            flaw = self._tracker.flaw or "Too few of its samples came."
+            raise ExecutionError("NO_TRACKER", f"A correction needs a tracker. {flaw}")
+        return view
+
+    def _check_view(self, view: RestingView, offset: Array, outside: bool) -> RestingView:
+        """Raises unless the tracker sees the resting tip about where that can be."""
+        expected = None if outside else self._insertion.expected_tip
+        aim, seen_m = self._mover.setpoints - offset, np.median(view.tips_m, axis=0)
+        if mismatch := describe_misplaced_tip(self._machine, aim, seen_m, expected):
+            way_out = "" if outside else " A retraction without correction needs no tracker."
+            raise ExecutionError("TRACKER_MISMATCH", f"{mismatch} {REGISTER}{way_out}")
+        self._checked_view = view
+        return view
+
+    def _engage(self, view: RestingView, entering: bool) -> Corrector:
+        """Starts the estimate from the most central of the measurements at rest."""
+        first, offset = most_central(view.measurements), self._insertion.offset
+        robot = self._machine.robot
+        pulls_m = self._machine.split(offset)[1]
+        correction_rad = robot.tendons.clarke(pulls_m) / robot.config.tendons.radius_m
+        # An earlier correction is the best guess of the error that it undid.
+        estimator = BendErrorEstimator(
+            self._machine, self._tracker.marker_offset_m, -correction_rad
+        )
+        if (earlier := self._experience.take()) and entering:
+            estimator.inherit(earlier)
+        elif earlier:
+            estimator.carry_on(earlier, first.time_s)
+        self._estimator = estimator
+        self._corrector = Corrector(self._parts, estimator, offset, first)
+        return self._corrector
+
+    def _line_up(self, run_up: RunUp) -> Iterator[None]:
+        """From the test loop's start until the measured tip rests at the entry."""
+        machine, mover, lead_in = self._machine, self._mover, run_up.lead_in
+        heard = yield from mover.move(Leg.of(Phase.ALIGN, run_up.loop))
+        check_test_loop(machine, heard, self._tracker.marker_offset_m)
+        standoff = lead_in.positions[0]
+        view = yield from mover.watch(standoff, WATCH_S)
+        if len(view.tips_m) < LEAST_FOR_MEDIAN:
+            raise ExecutionError("TRACKER_LOST", "The tracker fell silent. Mend it and resume.")
+        corrector = self._engage(view, entering=True)
+        centring = TipCentring(self._parts, mover, corrector, Phase.ALIGN, standoff)
+        yield from centring.steps(self._speed)
+        leg = Leg.of(Phase.ALIGN, shifted(lead_in, mover.setpoints - standoff), lead_in)
+        check_arm(leg.motion.trajectory, machine)
+        yield from mover.move(leg, corrector, CorrectionLoop(self._parts, corrector, leg).tick)
+        offset = mover.setpoints - lead_in.positions[-1]
+        check_arm(shifted(self._insertion.record.planned, offset), machine)
+        self._insertion.enter(offset)
+
+    def _settle(self, corrector: Corrector, aim: Array) -> Iterator[None]:
+        try:
+            yield from self._mover.rest()
+            centring = TipCentring(
+                self._parts, self._mover, corrector, Phase.SETTLE, aim, self._note_settling
+            )
+            yield from centring.steps(self._speed)
+        finally:
+            self._note_settling()
+
+    def _note_settling(self) -> None:
+        """Bends the route's end to where the robot is held now."""
+        controllers, insertion = self._controllers, self._insertion
+        end_s = insertion.record.place_s
+        places_s = np.array([max(insertion.goal_start_s, end_s - _SETTLING_BLEND_S), end_s])
+        moved = controllers.setpoints(controllers.measure()[0]) - insertion.place
+        insertion.draft(places_s, np.outer([0, 1], moved))
+        insertion.amend(places_s, np.outer([0, 1], moved))

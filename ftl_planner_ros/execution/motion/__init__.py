@@ -1,0 +1,1 @@
+"""Moving the robot: its two controllers, kept in step."""
