@@ -1,0 +1,142 @@
+"""What stops a corrected goal, judged by the simulated body, and how the robot then gets out."""
+
+import numpy as np
+import pytest
+
+from ftl_planner_ros.paths.polyline import distance_to_line
+
+from helpers.corrected import (
+    PATH,
+    assert_gets_out,
+    assert_within_limits,
+    at_depth,
+    cancel,
+    kill_at_depth,
+    planned,
+    robot_at_start,
+    tips_off_m,
+)
+from helpers.motions import MACHINE
+from helpers.planners import CURL
+from helpers.scenes import ball
+from helpers.scripted import SETTINGS
+from helpers.tracked import Rod, twin
+
+
+@pytest.fixture
+def robot(tmp_path):
+    return robot_at_start(tmp_path, Rod(1))
+
+
+def test_a_target_that_it_cannot_reach_is_not_called_reached(tmp_path):
+    robot = robot_at_start(tmp_path, Rod(0, flaws=2.0), "curl")
+    assert robot.insert(planned("curl")).code == "CORRECTION_LIMIT"
+    assert robot.insertion.inserted and robot.errors_mm(CURL)[1] < 10
+
+
+@pytest.mark.parametrize(
+    ("fault", "code", "words"),
+    [
+        (("silent",), "TRACKER_LOST", "no usable sample"),
+        (("freeze",), "TRACKER_LOST", "repeated one point"),
+        (("bump", 1, 0.008), "TRACKER_MISMATCH", "jumped by"),
+        (("bump", 2, -0.05), "TRACKER_MISMATCH", "jumped by"),
+    ],
+)
+def test_a_tracker_that_fails_brings_a_stop_on_the_path(robot, fault, code, words):
+    at_depth(robot, 0.02, lambda: robot.sensor.fail(*fault))
+    error = robot.insert(planned())
+    assert error.code == code and words in str(error) and "Slowed to rest" in str(error)
+    # It went on blind for a second at most, and did not chase a jump.
+    most_m = SETTINGS.tip_tolerance_m if code == "TRACKER_LOST" else 0.005
+    assert robot.insertion.depth_m < 0.052 and tips_off_m(robot).max() < most_m
+    assert robot.resume().code == ("NO_TRACKER" if fault == ("silent",) else "TRACKER_MISMATCH")
+    robot.sensor.fail("none")
+    assert robot.resume() is None and robot.errors_mm(PATH)[2] < 1
+
+
+def test_a_short_dropout_and_a_burst_of_outliers_are_ridden_out(robot):
+    def spoil():
+        tick = round(100 * robot.now_s) % 150
+        robot.sensor.fail(
+            *(("silent",) if tick < 25 else ("bump", 0, 0.03) if 70 < tick < 80 else ("none",))
+        )
+
+    at_depth(robot, 0.001, lambda: setattr(robot, "on_tick", spoil))
+    assert robot.insert(planned()) is None and tips_off_m(robot).max() < 0.003
+
+
+@pytest.mark.parametrize(
+    ("spoil", "code", "moves"),
+    [
+        (lambda sensor: sensor.fail("silent"), "NO_TRACKER", False),
+        (lambda sensor: sensor.fail("bump", 1, 0.06), "TRACKER_MISMATCH", False),
+        (lambda sensor: sensor.fail("bump", 0, 0.03), "TRACKER_MISMATCH", False),
+        (lambda sensor: sensor.fail("mirror", 1), "TRACKER_MISMATCH", True),
+        (lambda sensor: turn_about_the_entry(sensor), "TRACKER_MISMATCH", True),
+    ],
+)
+def test_a_missing_or_wrongly_registered_tracker_never_lets_it_in(tmp_path, spoil, code, moves):
+    robot = robot_at_start(tmp_path, Rod(0, flaws=0.3))
+    spoil(robot.sensor)
+    assert robot.insert(planned()).code == code
+    assert bool(robot.arm.orders) == moves and not robot.insertion.inserted
+
+
+def turn_about_the_entry(sensor):
+    sensor.turn = np.array([[1, 0, 0], [0, 0.866, -0.5], [0, 0.5, 0.866]])
+    sensor.shift_m = PATH[0] - sensor.turn @ PATH[0]
+
+
+def test_a_tip_that_a_wall_holds_does_not_wind_the_correction_up(tmp_path):
+    robot, held = robot_at_start(tmp_path, twin(3)), []
+
+    def hold():
+        robot.body.hold_tip(True)
+        held.append(robot.core.progress().correction)
+
+    at_depth(robot, 0.03, hold)
+    assert robot.insert(planned()).code == "TIP_BLOCKED"
+    assert robot.insertion.depth_m < 0.055
+    assert abs(robot.core.progress().correction - held[0]) < 0.005
+
+
+def test_nor_does_one_that_slides_along_a_wall(robot):
+    before_m = []
+
+    def touch():
+        most_m = robot.body.marker(None)[2]
+        before_m.append(robot.core.progress().correction)
+        robot.body.wall = lambda tip_m: np.minimum(tip_m, [np.inf, np.inf, most_m])
+
+    assert PATH[-1, 2] > PATH[0, 2] + 0.02
+    at_depth(robot, 0.02, touch)
+    assert robot.insert(planned()).code == "TIP_BLOCKED"
+    assert robot.core.progress().correction < before_m[0] + 0.002
+
+
+def test_a_tip_that_is_held_short_of_the_target_is_not_pushed_there(robot):
+    def touch():
+        held_m = robot.body.marker(None)
+        robot.body.wall = lambda _tip_m: held_m
+
+    at_depth(robot, np.linalg.norm(np.diff(PATH, axis=0), axis=1).sum() - 0.004, touch)
+    assert robot.insert(planned()).code == "TIP_BLOCKED"
+
+
+@pytest.mark.parametrize("fenced", [False, True])
+def test_a_tracker_that_drifts_is_followed_only_to_the_bound_or_to_an_obstacle(tmp_path, fenced):
+    robot = robot_at_start(tmp_path, Rod(0, flaws=0.0))
+    robot.configure(max_correction_m=0.012)
+    centre_m = PATH[3] + [0, 0.022, 0]
+    if fenced:
+        robot.surround(nerve=ball(centre_m, 0.01, keep_out=True))
+
+    def drift():
+        robot.sensor.fail("bump", 1, -0.25 * robot.truth[-1][1])
+
+    at_depth(robot, 0.001, lambda: setattr(robot, "on_tick", drift))
+    assert robot.insert(planned()).code == ("COLLISION" if fenced else "CORRECTION_LIMIT")
+    assert tips_off_m(robot).max() < 0.013
+    nearest_m = min(np.linalg.norm(row[2] - centre_m, axis=1).min() for row in robot.truth)
+    assert (nearest_m > 0.0155) == fenced
