@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ftl_planner_ros.arm.machine import Machine
+from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import InvalidOptionError, TimingError
 from ftl_planner_ros.execution.errors import ExecutionError
 from ftl_planner_ros.paths.polyline import distance_to_line
@@ -19,7 +20,7 @@ from ftl_planner_ros.trajectory.limits import JointLimits
 from ftl_planner_ros.trajectory.trajectory import MAX_DURATION_S, Trajectory
 
 MIN_SPEED = 0.01
-_BEND_ALLOWANCE = 1.02  # a spline through shapes at the limit overshoots it a little
+BEND_ALLOWANCE = 1.02  # a spline through shapes at the limit overshoots it a little
 _STRAYING_SHARE = 0.1  # of its depth, by which an inserted body may miss the entry
 _REST_SHARE = 1e-4  # a joint that is slower than this share of its speed limit is at rest
 
@@ -60,22 +61,39 @@ def well_formed(trajectory: Trajectory, limits: JointLimits, speed: float) -> Tr
 
 def check_motion(trajectory: Trajectory, machine: Machine, pull_allowance_m: float) -> None:
     """Every limit of the joints and of the backbone."""
-    _check_limits(trajectory, machine.limits)
+    check_limits(trajectory, machine.limits)
     check_bends(trajectory, machine)
     _check_pulls(trajectory, machine, pull_allowance_m)
 
 
-def check_bends(trajectory: Trajectory, machine: Machine) -> None:
-    """Pulls that are each within their travel can still bend a segment too far."""
+def check_ranges(trajectory: Trajectory, machine: Machine) -> None:
+    """Only those limits that going slower cannot mend."""
+    unhurried = trajectory.stretched(max(1.0, machine.limits.stretch_needed(trajectory)))
+    check_limits(unhurried, machine.limits)
+    check_bends(trajectory, machine)
+
+
+def bends_rad(machine: Machine, positions: Array) -> Array:
+    """How far the tendons bend each segment, for any array of all joints' positions."""
+    q = machine.robot.tendons.clarke(machine.split(positions)[1])
+    return np.hypot(q[..., 0::2], q[..., 1::2]) / machine.robot.config.tendons.radius_m
+
+
+def check_bends(trajectory: Trajectory, machine: Machine, begun_rad: Array | float = 0.0) -> None:
+    """Pulls that are each within their travel can still bend a segment too far.
+
+    A segment that has begun with `begun_rad` may keep that.
+    """
     times_s, config = trajectory.subdivided_times(4), machine.robot.config
-    q = machine.robot.tendons.clarke(machine.split(trajectory.sample(times_s))[1])
-    bends_rad = np.hypot(q[:, 0::2], q[:, 1::2]) / config.tendons.radius_m
-    if bends_rad.max() > _BEND_ALLOWANCE * config.limits.bend_rad:
-        row, segment = np.unravel_index(bends_rad.argmax(), bends_rad.shape)
+    found_rad = bends_rad(machine, trajectory.sample(times_s))
+    excess_rad = found_rad - np.maximum(BEND_ALLOWANCE * config.limits.bend_rad, begun_rad + 1e-9)
+    if excess_rad.max() > 0:
+        row, segment = np.unravel_index(excess_rad.argmax(), excess_rad.shape)
         raise ExecutionError(
             "LIMIT_EXCEEDED",
             f"At {times_s[row]:.2f} s the pulls bend segment {segment + 1} by "
-            f"{bends_rad.max():.3g} rad; the limit is {config.limits.bend_rad:g}. Plan again.",
+            f"{found_rad[row, segment]:.3g} rad; the limit is {config.limits.bend_rad:g}. "
+            "Plan again.",
         )
 
 
@@ -95,7 +113,8 @@ def _check_pulls(trajectory: Trajectory, machine: Machine, allowance_m: float) -
         )
 
 
-def _check_limits(trajectory: Trajectory, limits: JointLimits) -> None:
+def check_limits(trajectory: Trajectory, limits: JointLimits) -> None:
+    """The range, speed, acceleration and jerk of each joint, on the whole curve."""
     try:
         with np.errstate(all="ignore"):  # huge values overflow, and are refused all the same
             limits.check(trajectory)

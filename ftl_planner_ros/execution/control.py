@@ -3,7 +3,7 @@
 from collections.abc import Generator, Iterator
 from typing import Protocol
 
-from ftl_planner_ros.execution.checks import check_bends, check_motion
+from ftl_planner_ros.execution.checks import check_ranges
 from ftl_planner_ros.execution.goals import Course
 from ftl_planner_ros.execution.motion.legs import Leg, Moves
 from ftl_planner_ros.execution.parts import Parts
@@ -37,16 +37,12 @@ class OpenLoop:
     correction_m = 0.0
 
     def __init__(self, parts: Parts, mover: Moves) -> None:
-        self._machine, self._settings = parts.machine, parts.settings
-        self._insertion, self._mover = parts.insertion, mover
+        self._machine, self._insertion, self._mover = parts.machine, parts.insertion, mover
 
     def check(self, course: Course) -> Generator[None, None, Course]:
-        way = course.way
-        # The plan keeps the limits, but an earlier correction that it carries may not.
-        if way.aim and way.places_s is not None:
-            check_bends(way.taken, self._machine)
-        elif way.aim and course.phase is not course.phase.RETRACT:
-            check_motion(way.taken, self._machine, self._settings.pull_allowance_m)
+        if course.way.aim and not course.outwards:
+            # The plan keeps the limits, but an earlier correction that it carries may not.
+            check_ranges(course.way.taken, self._machine)
         yield from ()
         return course
 
@@ -56,8 +52,7 @@ class OpenLoop:
         yield from ()
 
     def move(self, leg: Leg) -> Iterator[None]:
-        motion = leg.motion.led_in(self._mover.setpoints, self._machine.limits)
-        yield from self._mover.move(leg._replace(motion=motion))
+        yield from self._mover.move(leg)
 
     def finish(self, ending: Exception | None) -> ExpectedTip | None:
         return None

@@ -7,6 +7,7 @@ from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import FileError, NotReadyError, TimingError
 from ftl_planner_ros.execution.control import Control
 from ftl_planner_ros.execution.errors import ExecutionError
+from ftl_planner_ros.execution.fitting import from_rest
 from ftl_planner_ros.execution.goals import Course, Goal
 from ftl_planner_ros.execution.joining import RestingRobot
 from ftl_planner_ros.execution.motion.legs import Leg, Phase
@@ -95,12 +96,14 @@ class GoalRunner:
         way, insertion = course.way, self._insertion
         if course.from_outside:  # lining up may have left a correction
             way = way.carrying(insertion.offset)
+        motion = from_rest(
+            self._machine, RetimedTrajectory(way.taken, places_s), self._mover.setpoints
+        )
         insertion.depart()
-        motion = RetimedTrajectory(way.taken, places_s)
         return self._control.move(Leg(course.phase, motion, insertion.record.planned))
 
     def _move_freely(self, move: Trajectory) -> Iterator[None]:
-        motion = RetimedTrajectory.whole(move).led_in(self._mover.setpoints, self._machine.limits)
+        motion = from_rest(self._machine, RetimedTrajectory.whole(move), self._mover.setpoints)
         yield from self._mover.move(Leg(Phase.APPROACH, motion, move))
         self._insertion.leave()
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from ftl_planner_ros.api import Planner
+from ftl_planner_ros.bench.vessels import centreline
 from ftl_planner_ros.paths.polyline import distance_to_line
 
 from helpers.motions import MACHINE
@@ -15,11 +16,12 @@ from helpers.scenes import small_library
 from helpers.tracked import ROBOT, TrackedScene
 
 PATH, BENT = arc(7, 0.9), arc(7, 1.125, 0.08)
+VESSEL = centreline(2, 0.12)  # two segments reach their limit on the way, and one relaxes again
 
 
 @cache
 def planned(name="gentle"):
-    path = {"gentle": PATH, "bent": BENT, "curl": CURL}[name]
+    path = {"gentle": PATH, "bent": BENT, "curl": CURL, "vessel": VESSEL}[name]
     return Planner(ROBOT, small_library()).plan(path, max_tip_speed_m_s=0.03).trajectory
 
 

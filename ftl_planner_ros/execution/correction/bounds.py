@@ -12,8 +12,6 @@ from ftl_planner_ros.robot.poses import make_poses, transform
 from ftl_planner_ros.robot.tendons import correction_easing
 from ftl_planner_ros.tracking.estimator import swing_m
 from ftl_planner_ros.trajectory import easing
-from ftl_planner_ros.trajectory.offsetting import with_offsets
-from ftl_planner_ros.trajectory.retiming import RetimedTrajectory
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 STRAIGHT_ERROR = 0.13  # a model may miss a straight robot's tip by this share of its length
@@ -23,7 +21,6 @@ _MOST_BASE_TURN_RAD = 0.4
 _TIP_RATE_M_S = 0.04  # at which a correction may move the tip
 _PLAN_SHARE = 0.6  # of the speed at which the planned bends move the tip is allowed on top
 _LONGEST_STEP_S = 0.05  # after a stall the correction does not catch up
-_FADE_S = 1.5
 
 
 class BoundedStep(NamedTuple):
@@ -118,19 +115,3 @@ def stretch_for_room(machine: Machine, trajectory: Trajectory) -> float:
         jerk=limits.jerk * (1 - easing.JERK_SHARE * tendon),
     )
     return max(1.0, left.stretch_needed(trajectory))
-
-
-def within_travel(
-    machine: Machine, motion: RetimedTrajectory, aim: Trajectory
-) -> RetimedTrajectory:
-    """A motion carries the correction that it starts with, which may not fit further on.
-
-    Then that fades out of it, and the live correction takes over as far as the limits allow.
-    """
-    own = motion.trajectory
-    if np.abs(machine.split(own.positions)[1]).max() <= machine.robot.config.travel_m():
-        return motion
-    carried = own.positions[0] - aim.sample(motion.source_s[0])
-    machine.split(carried)[0][:] = 0
-    times_s = np.array([0, min(_FADE_S, own.duration_s)])
-    return motion.changed(with_offsets(own, times_s, np.outer([0, -1], carried)))

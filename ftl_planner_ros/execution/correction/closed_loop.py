@@ -6,7 +6,7 @@ import numpy as np
 
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.execution.checks import check_arm
-from ftl_planner_ros.execution.correction.bounds import stretch_for_room, within_travel
+from ftl_planner_ros.execution.correction.bounds import stretch_for_room
 from ftl_planner_ros.execution.correction.centring import WATCH_S, TipCentring
 from ftl_planner_ros.execution.correction.corrector import Corrector
 from ftl_planner_ros.execution.correction.loop import CorrectionLoop
@@ -95,10 +95,9 @@ class ClosedLoop:
         self._engage(view, entering=False)
 
     def move(self, leg: Leg) -> Iterator[None]:
-        machine, corrector = self._machine, self._corrector
+        corrector = self._corrector
         assert corrector is not None
-        motion = leg.motion.led_in(self._mover.setpoints, machine.limits).lingering(_LINGER_S)
-        leg = leg._replace(motion=within_travel(machine, motion, leg.aim))
+        leg = leg._replace(motion=leg.motion.lingering(_LINGER_S))
         loop, way_taken = CorrectionLoop(self._parts, corrector, leg), WayTaken(self._insertion)
 
         def steer(running: SupervisedMotion) -> None:

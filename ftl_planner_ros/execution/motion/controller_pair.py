@@ -15,6 +15,7 @@ from ftl_planner_ros.execution.motion.controller import (
     TrajectoryCommand,
     joined,
 )
+from ftl_planner_ros.execution.motion.gate import CommandGate
 from ftl_planner_ros.execution.settings import ExecutionSettings
 from ftl_planner_ros.robot.tendons import correction_easing
 from ftl_planner_ros.trajectory.easing import History
@@ -31,10 +32,13 @@ _STILL_SHARE = 0.1
 _STILL_S = 0.06
 _UNCHECKED = -1.0  # the tolerance that a trajectory controller reads as none
 _BEATS_PER_TIMEOUT = 8
+_OFFSETS_AHEAD_S = np.array([0.1, 0.2])  # from sending offsets until they act, and a little after
 
 
 class ControllerPair:
     """The two *halves* of the robot. A generator here waits, and is resumed once a tick.
+
+    Every command leaves through this class, which passes it through the `CommandGate` first.
 
     `clock` gives steady time. `publish_heartbeat` takes the time until the next beat is late, and
     `publish_offsets` a motion's start time and the pulls that the driver is to add to it.
@@ -56,7 +60,10 @@ class ControllerPair:
         self._next_beat_s = 0.0
         self._turns = TurnCounter(machine.arm)
         self._drivers_turns = np.zeros(len(machine.joint_names))  # less ours, in this motion
-        self._start_s = 0.0  # of the latest motion
+        self._gate = CommandGate(machine)
+        # Of the latest motion: its start time, its first positions, and what the tendons follow.
+        self._start_s, self._rest = 0.0, np.empty(0)
+        self._trajectory: Trajectory | None = None
         self._easing = correction_easing(machine.robot.config)
         self._offsets: History | None = None  # None until this motion has been given some
 
@@ -145,19 +152,31 @@ class ControllerPair:
 
     def start(self, trajectory: Trajectory, start_s: float) -> None:
         """Gives each half its share of a new motion, with one start time."""
-        self._match_turns(trajectory.positions[0])
-        self._start_s, self._offsets = start_s, None
+        self._gate.check(trajectory, trajectory.positions[0])
+        self._start_s, self._rest, self._trajectory = start_s, trajectory.positions[0], trajectory
+        self._match_turns(self._rest)
+        self._offsets = None
         self._easing.reset()
         for half in self.halves:
             half.send(self._command(half, trajectory, start_s))
 
-    def change(self, trajectory: Trajectory, arm_only: bool = False) -> None:
+    def slow_down(self, trajectory: Trajectory) -> None:
         """Replaces the rest of the running motion, which keeps its start time and its offsets."""
-        for half in (self.arm,) if arm_only else self.halves:
+        self._gate.check(trajectory, self._rest, stopping=True)
+        self._trajectory = trajectory
+        for half in self.halves:
             half.send(self._command(half, trajectory, self._start_s)._replace(continues=True))
+
+    def change_arm(self, trajectory: Trajectory) -> None:
+        """The same for a change to the arm's share alone."""
+        self._gate.check(trajectory, self._rest)
+        self.arm.send(self._command(self.arm, trajectory, self._start_s)._replace(continues=True))
 
     def add_offsets(self, pulls_m: Array) -> None:
         """Has the driver ease these pulls in, on top of the running motion."""
+        assert self._trajectory is not None
+        coming = self._trajectory.sample(self.now() - self._start_s + _OFFSETS_AHEAD_S)
+        pulls_m = self._gate.limit_offsets(coming, pulls_m)
         if self._offsets is None:
             self._offsets = History(self._easing, self.now())
         self._offsets.aim(self.now(), pulls_m)
@@ -205,6 +224,7 @@ class ControllerPair:
             yield
 
     def _brake_arm(self, setpoints: Array) -> None:
+        setpoints = self._gate.limit_hold(setpoints, self.measure()[0])
         point = standstill(self._machine.joint_names, setpoints)
         command = self._command(self.arm, replace(point, times_s=np.array([BRAKING_S])), None)
         # It has no tolerance and no deadline, since an abort would act as a cancel does.

@@ -133,9 +133,10 @@ class SupervisedMotion:
             return False
         new = with_offsets(old, times_s, np.outer([0, 1], change))
         rest = tail(new, self.time_s - _OVERLAP_S)
-        if self._machine.split(self._machine.limits.shares(rest))[0].max() > 1:
+        try:
+            controllers.change_arm(rest)
+        except ExecutionError:  # the gate has refused it, and the old motion goes on
             return False
-        controllers.change(rest, arm_only=True)
         self._motion, self._differs_from_s = self._motion.changed(new), self.start_s + times_s[0]
         self._answer_by_s = controllers.now() + _ANSWER_WAIT_S
         return True
@@ -184,7 +185,7 @@ class SupervisedMotion:
         stop = slowed(old.trajectory, begin_s, self._machine.limits)
         if stop is not None:
             rest = tail(stop.trajectory, self.time_s - _OVERLAP_S)
-            self._controllers.change(thinned(rest, _SLOW_DOWN_INTERVAL_S))
+            self._controllers.slow_down(thinned(rest, _SLOW_DOWN_INTERVAL_S))
             self._differs_from_s = self.start_s + begin_s
             source_s = np.interp(stop.source_s, old.trajectory.times_s, old.source_s)
             self._motion, self.slowing = RetimedTrajectory(stop.trajectory, source_s), True

@@ -86,31 +86,25 @@ def direct_way_in(record: Record, planned: Route) -> Trajectory:
 
 def way_out(record: Record, planned: Route, depth_m: float) -> Way:
     """From the robot's place until it is so deep."""
-    machine, way_in = planned.machine, direct_way_in(record, planned)
-    way, limits = way_in.reversed(), paired_limits(machine.limits)
+    way_in = direct_way_in(record, planned)
+    way, limits = way_in.reversed(), paired_limits(planned.machine.limits)
     if way.duration_s and record.aim:
         taken, aim = unpaired(way)
-        way = paired(_joined_from(record.route.sample(record.place_s), taken, machine), aim)
+        way = paired(_joined_from(record.route.sample(record.place_s), taken), aim)
     if way.duration_s and depth_m:
         stop_s = way.duration_s - _plan_of(way_in, planned).last_at(depth_m)
         way = until(way, stop_s, limits).trajectory
     if not way.duration_s:
         way = pause(way.joint_names, way.positions[0])
     taken, aim = unpaired(way)
-    slower = max(1.0, machine.limits.stretch_needed(taken))
-    return Way(taken, aim if record.aim else None).stretched(slower)
+    return Way(taken, aim if record.aim else None)
 
 
 def _plan_of(pair: Trajectory, like: Route) -> Route:
     return replace(like, trajectory=unpaired(pair)[1])
 
 
-def _joined_from(place: Array, taken: Trajectory, machine: Machine) -> Trajectory:
+def _joined_from(place: Array, taken: Trajectory) -> Trajectory:
     """After a corrected retraction the robot stands beside the way in, and joins it gradually."""
     gaps = np.outer([1, 0], place - taken.positions[0])
-    taken = with_offsets(taken, np.array([0, taken.duration_s]), gaps)
-    # The driver kept a correction within the travel, which its record may overshoot.
-    positions, travel_m = taken.positions.copy(), machine.robot.config.travel_m()
-    pulls_m = machine.split(positions)[1]
-    pulls_m *= travel_m / np.abs(pulls_m).max(axis=1, keepdims=True).clip(min=travel_m)
-    return replace(taken, positions=positions)
+    return with_offsets(taken, np.array([0, taken.duration_s]), gaps)

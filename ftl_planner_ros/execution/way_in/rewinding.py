@@ -8,6 +8,7 @@ from ftl_planner_ros.trajectory.lines import rest_to_rest
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 _WINDING_M_S = 0.003  # at the fastest
+_SHORTEST_S = 0.5
 _WORTH_WINDING_M = 0.0002  # less slack than this is taken up as the next motion starts
 
 
@@ -18,8 +19,10 @@ def wound_back(machine: Machine, positions: Array, goal: Array) -> Array:
 
 
 def rewinding(machine: Machine, start: Array, goal: Array) -> Trajectory | None:
-    """A slow move of the slack tendons alone, or None if there are none."""
-    end = wound_back(machine, start, goal)
-    if (slack_m := (end - start).max()) < _WORTH_WINDING_M:
+    """A slow move of the tendons alone to their pulls in `goal`, or None if none is slack."""
+    end = np.r_[machine.split(start)[0], machine.split(goal)[1]]
+    if (end - start).max() < _WORTH_WINDING_M:
         return None
-    return rest_to_rest(machine.joint_names, start, end, max(0.5, 15 / 8 * slack_m / _WINDING_M_S))
+    peak_over_mean = 15 / 8  # of a quintic's speed
+    duration_s = max(_SHORTEST_S, peak_over_mean * np.abs(end - start).max() / _WINDING_M_S)
+    return rest_to_rest(machine.joint_names, start, end, duration_s)

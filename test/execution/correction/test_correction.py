@@ -1,6 +1,5 @@
 """Corrected goals on a clock that the test turns, judged by the simulated body's true shape."""
 
-
 import numpy as np
 import pytest
 

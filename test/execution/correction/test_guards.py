@@ -3,20 +3,13 @@
 import numpy as np
 import pytest
 
-from ftl_planner_ros.paths.polyline import distance_to_line
-
 from helpers.corrected import (
     PATH,
-    assert_gets_out,
-    assert_within_limits,
     at_depth,
-    cancel,
-    kill_at_depth,
     planned,
     robot_at_start,
     tips_off_m,
 )
-from helpers.motions import MACHINE
 from helpers.planners import CURL
 from helpers.scenes import ball
 from helpers.scripted import SETTINGS
