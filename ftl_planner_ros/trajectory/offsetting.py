@@ -10,8 +10,10 @@ from ftl_planner_ros.common import Array
 from ftl_planner_ros.trajectory.limits import JointLimits
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
-_KNOT_S, _SHORTEST_S = 0.25, 0.5
-_LONGEST_FADE_S, _NO_GAP = 5.0, 1e-8
+_KNOT_S = 0.25  # between the knots of the offsets' spline
+_SHORTEST_S = 0.5  # over which offsets are spread
+_LONGEST_FADE_S = 5.0
+_NO_GAP = 1e-8  # rounding
 
 
 def shifted(trajectory: Trajectory, offset: Array) -> Trajectory:
@@ -34,7 +36,8 @@ def with_offsets(trajectory: Trajectory, times_s: Array, offsets: Array) -> Traj
     values[[0, -1]] = offsets[[0, -1]]
     spline = CubicSpline(knots_s, values, bc_type="clamped")
     own_s = trajectory.times_s
-    apart = np.abs(knots_s[:, None] - own_s).min(axis=1) > _KNOT_S / 4
+    after = np.searchsorted(own_s, knots_s).clip(1, len(own_s) - 1)
+    apart = np.minimum(abs(knots_s - own_s[after - 1]), abs(own_s[after] - knots_s)) > _KNOT_S / 4
     points_s = np.sort(np.r_[own_s, knots_s[apart]])
     within = ((start_s < points_s) & (points_s < end_s))[:, None]
     added = (spline(points_s.clip(start_s, end_s), order) for order in range(3))
