@@ -1,6 +1,6 @@
 """Putting a resting robot's measured tip on its planned place, at the entry or at the target."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from ftl_planner_ros.execution.correction.corrector import Corrector
 from ftl_planner_ros.execution.correction.loop import CorrectionLoop
 from ftl_planner_ros.execution.correction.run_up import carry
 from ftl_planner_ros.execution.errors import ExecutionError
-from ftl_planner_ros.execution.motion.legs import Leg, Moves, Phase
+from ftl_planner_ros.execution.motion.legs import Leg, Moves, Phase, Steer
+from ftl_planner_ros.execution.motion.supervision import SupervisedMotion
 from ftl_planner_ros.execution.parts import Parts
 from ftl_planner_ros.trajectory.lines import rest_to_rest
 from ftl_planner_ros.trajectory.offsetting import shifted
@@ -29,7 +30,7 @@ _SHIFT_S = 0.5
 class TipCentring:
     """By the bends until the tip is near. The arm, which has no friction, does the last of it.
 
-    `aim` has the planned joints, and `on_moved` is called after each leg.
+    `aim` has the planned joints, and `on_tick` is called in each tick of its legs.
     """
 
     def __init__(
@@ -39,11 +40,11 @@ class TipCentring:
         corrector: Corrector,
         phase: Phase,
         aim: Array,
-        on_moved: Callable[[], None] = lambda: None,
+        on_tick: Steer = lambda _motion: None,
     ) -> None:
         self._parts, self._machine = parts, parts.machine
         self._insertion, self._obstacles = parts.insertion, parts.obstacles
-        self._mover, self._corrector, self._on_moved = mover, corrector, on_moved
+        self._mover, self._corrector, self._on_tick = mover, corrector, on_tick
         self._phase, self._aim = phase, aim
         self._still = rest_to_rest(parts.machine.joint_names, aim, aim, _DWELL_S, intervals=1)
         self._most_m = min(_MOST_SHIFT_M, parts.settings.max_correction_m)
@@ -68,13 +69,20 @@ class TipCentring:
             size_m = float(np.linalg.norm(miss_m))
             if size_m < _NEAR_M or self._most_m > size_m > _LEAST_GAIN * before_m:
                 break
-            dwell = shifted(self._still, self._mover.setpoints - self._aim)
-            leg = Leg.of(self._phase, dwell, self._still)
-            loop = CorrectionLoop(self._parts, self._corrector, leg)
-            yield from self._mover.move(leg, self._corrector, loop.tick)
-            self._on_moved()
+            yield from self._dwell()
             miss_m, before_m = (yield from self._measure_miss()), size_m
         return miss_m
+
+    def _dwell(self) -> Iterator[None]:
+        dwell = shifted(self._still, self._mover.setpoints - self._aim)
+        leg = Leg.of(self._phase, dwell, self._still)
+        loop = CorrectionLoop(self._parts, self._corrector, leg)
+
+        def steer(motion: SupervisedMotion) -> None:
+            loop.tick(motion)
+            self._on_tick(motion)
+
+        yield from self._mover.move(leg, self._corrector, steer)
 
     def _shift(self, miss_m: Array, speed: float) -> Generator[None, None, Array]:
         """One step of the arm against the miss. Returns the miss that is left."""
@@ -83,7 +91,12 @@ class TipCentring:
         offsets_m = np.outer(np.linspace(0, length_m, 3), direction)
         line = carry(self._parts, self._mover.setpoints, offsets_m, _SHIFT_S, speed)
         depths_m = np.full(len(line.times_s), self._insertion.depth_m)
-        if found := self._obstacles.touched(line, depths_m, itself=False):
+        found = self._obstacles.touched(line, depths_m, itself=False)
+        # The robot rests, so there is time to wait for the live scene.
+        if (
+            found := found
+            or self._obstacles.touched_live(line, depths_m, self._insertion.entry).result()
+        ):
             raise found.error("With the correction", "Plan further from it.")
         yield from self._move_arm(line)
         left_m = yield from self._measure_miss()
@@ -97,8 +110,9 @@ class TipCentring:
         return left_m
 
     def _move_arm(self, line: Trajectory) -> Iterator[None]:
-        yield from self._mover.move(Leg.of(self._phase, line, self._still), self._corrector)
-        self._on_moved()
+        yield from self._mover.move(
+            Leg.of(self._phase, line, self._still), self._corrector, self._on_tick
+        )
 
     def _measure_miss(self) -> Generator[None, None, Array]:
         view = yield from self._mover.watch(self._aim, WATCH_S, self._corrector)

@@ -16,7 +16,7 @@ from ftl_planner_ros.execution.correction.tracker_checks import (
     check_test_loop,
     describe_misplaced_tip,
 )
-from ftl_planner_ros.execution.correction.way_taken import WayTaken
+from ftl_planner_ros.execution.correction.way_taken import SettlingTaken, WayTaken
 from ftl_planner_ros.execution.errors import ExecutionError
 from ftl_planner_ros.execution.goals import Course
 from ftl_planner_ros.execution.motion.legs import LEAST_FOR_MEDIAN, Leg, Moves, Phase, RestingView
@@ -30,7 +30,6 @@ from ftl_planner_ros.tracking.samples import most_central
 from ftl_planner_ros.trajectory.offsetting import shifted
 
 _LINGER_S = 1.0  # at the route's end, for the last change of the arm's motion
-_SETTLING_BLEND_S = 1.0  # what settling adds is stored as spread over so much of the route's end
 
 
 class Experience:
@@ -98,7 +97,10 @@ class ClosedLoop:
         corrector = self._corrector
         assert corrector is not None
         leg = leg._replace(motion=leg.motion.lingering(_LINGER_S))
-        loop, way_taken = CorrectionLoop(self._parts, corrector, leg), WayTaken(self._insertion)
+        loop, way_taken = (
+            CorrectionLoop(self._parts, corrector, leg),
+            WayTaken(self._insertion, corrector),
+        )
 
         def steer(running: SupervisedMotion) -> None:
             if loop.tick(running):
@@ -172,20 +174,10 @@ class ClosedLoop:
         self._insertion.enter(offset)
 
     def _settle(self, corrector: Corrector, aim: Array) -> Iterator[None]:
+        controllers, taken = self._controllers, SettlingTaken(self._insertion)
+        centring = TipCentring(self._parts, self._mover, corrector, Phase.SETTLE, aim, taken.note)
         try:
             yield from self._mover.rest()
-            centring = TipCentring(
-                self._parts, self._mover, corrector, Phase.SETTLE, aim, self._note_settling
-            )
             yield from centring.steps(self._speed)
         finally:
-            self._note_settling()
-
-    def _note_settling(self) -> None:
-        """Bends the route's end to where the robot is held now."""
-        controllers, insertion = self._controllers, self._insertion
-        end_s = insertion.record.place_s
-        places_s = np.array([max(insertion.goal_start_s, end_s - _SETTLING_BLEND_S), end_s])
-        moved = controllers.setpoints(controllers.measure()[0]) - insertion.place
-        insertion.draft(places_s, np.outer([0, 1], moved))
-        insertion.amend(places_s, np.outer([0, 1], moved))
+            taken.close(controllers.setpoints(controllers.measure()[0]))

@@ -84,6 +84,11 @@ class Corrector:
         """False once a guard has rejected the correction."""
         return self._steering
 
+    @property
+    def last_free_s(self) -> float | None:
+        """If the tip has been found held: the time since which the correction was winding up."""
+        return self._free.time_s if self._free else None
+
     def expect_samples(self) -> None:
         self._good_s = self._steered_s = self._now()
 

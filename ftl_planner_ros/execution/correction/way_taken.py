@@ -1,21 +1,28 @@
-"""The way that a corrected leg really takes, so that the way out can retrace it."""
+"""The way that a corrected robot really takes, so that the way out can retrace it."""
 
 import numpy as np
 
 from ftl_planner_ros.common import Array
+from ftl_planner_ros.execution.correction.corrector import Corrector
 from ftl_planner_ros.execution.motion.supervision import SupervisedMotion
 from ftl_planner_ros.execution.way_in.insertion import Insertion
 
 _DRAFT_PERIOD_S = 0.25  # so much of the correction is lost if the executor dies
+_SETTLING_BLEND_S = 1.0  # what settling adds is stored as spread over so much of the route's end
 
 
 class WayTaken:
-    """Notes what has been added to the route at each place, and keeps the record up with that."""
+    """Notes what one leg adds to the route at each place, and keeps the record up with that.
 
-    def __init__(self, insertion: Insertion) -> None:
-        self._insertion, self._route = insertion, insertion.record.route
-        self._places_s = [insertion.record.place_s]
-        self._offsets = [np.zeros(len(self._route.joint_names))]
+    A correction that wound up against a wall is left out. The stored way then goes straight from
+    the last correction with which the tip was free to the one with which the robot came to rest.
+    """
+
+    def __init__(self, insertion: Insertion, corrector: Corrector) -> None:
+        self._insertion, self._corrector, self._route = insertion, corrector, insertion.record.route
+        # Each row has a steady time, a place and the joints' offsets. The table doubles when full.
+        self._rows = np.zeros((2, 2 + len(self._route.joint_names)))
+        self._rows[0, :2], self._count = (-np.inf, insertion.record.place_s), 1
         self._motion: SupervisedMotion | None = None
         self._drafted_s = 0.0
 
@@ -25,17 +32,44 @@ class WayTaken:
         self._append(motion)
         if motion.time_s > self._drafted_s + _DRAFT_PERIOD_S:
             self._drafted_s = motion.time_s
-            self._insertion.draft(*self._rows())
+            self._insertion.draft(*self._places_and_offsets())
 
     def close(self) -> None:
         """The leg has ended, in whatever way."""
         if self._motion is not None:
             self._append(self._motion)
-            self._insertion.amend(*self._rows())
+            self._insertion.amend(*self._places_and_offsets())
 
     def _append(self, motion: SupervisedMotion) -> None:
-        self._places_s.append(place_s := float(motion.places_s()))
-        self._offsets.append(motion.commanded() - self._route.sample(place_s))
+        if self._count == len(self._rows):
+            self._rows = np.vstack([self._rows, np.empty_like(self._rows)])
+        place_s = float(motion.places_s())
+        self._rows[self._count, :2] = motion.start_s + motion.time_s, place_s
+        self._rows[self._count, 2:] = motion.commanded() - self._route.sample(place_s)
+        self._count += 1
 
-    def _rows(self) -> tuple[Array, Array]:
-        return np.array(self._places_s), np.array(self._offsets)
+    def _places_and_offsets(self) -> tuple[Array, Array]:
+        rows = self._rows[: self._count]
+        if (free_s := self._corrector.last_free_s) is not None:
+            rows = np.vstack([rows[rows[:, 0] <= free_s], rows[-1]])
+        return rows[:, 1], rows[:, 2:]
+
+
+class SettlingTaken:
+    """The same at the route's end, where the robot moves although its place stays."""
+
+    def __init__(self, insertion: Insertion) -> None:
+        self._insertion, self._end = insertion, insertion.place
+        end_s = insertion.record.place_s
+        self._places_s = np.array([max(insertion.goal_start_s, end_s - _SETTLING_BLEND_S), end_s])
+        self._drafted_s = -np.inf
+
+    def note(self, motion: SupervisedMotion) -> None:
+        """Call it in each tick of a leg."""
+        if (now_s := motion.start_s + motion.time_s) > self._drafted_s + _DRAFT_PERIOD_S:
+            self._drafted_s = now_s
+            self._insertion.draft(self._places_s, np.outer([0, 1], motion.commanded() - self._end))
+
+    def close(self, setpoints: Array) -> None:
+        """Settling has ended, with the robot held at `setpoints`."""
+        self._insertion.amend(self._places_s, np.outer([0, 1], setpoints - self._end))

@@ -1,19 +1,36 @@
 """What stops a corrected goal, judged by the simulated body, and how the robot then gets out."""
 
+import time
+
 import numpy as np
 import pytest
 
+from ftl_planner_ros.collision.checker import Collision
+from ftl_planner_ros.collision.scene import load_scene
+from ftl_planner_ros.common import Site
+from ftl_planner_ros.execution.motion.controller import GoalStatus
+from ftl_planner_ros.execution.obstacles import Obstacles
+from ftl_planner_ros.execution.way_in.record import FILE_NAME, Record
+from ftl_planner_ros.execution.way_in.state import RobotState
+from ftl_planner_ros.paths.polyline import distance_to_line
+from ftl_planner_ros.pipeline.backend import BuiltInBackend
+
 from helpers.corrected import (
     PATH,
+    assert_gets_out,
+    assert_within_limits,
     at_depth,
     planned,
     robot_at_start,
     tips_off_m,
 )
+from helpers.motions import MACHINE
 from helpers.planners import CURL
 from helpers.scenes import ball
 from helpers.scripted import SETTINGS
 from helpers.tracked import Rod, twin
+
+FREE_CORRECTION_M = 0.015  # these bodies need no more before they meet their wall
 
 
 @pytest.fixture
@@ -25,6 +42,7 @@ def test_a_target_that_it_cannot_reach_is_not_called_reached(tmp_path):
     robot = robot_at_start(tmp_path, Rod(0, flaws=2.0), "curl")
     assert robot.insert(planned("curl")).code == "CORRECTION_LIMIT"
     assert robot.insertion.inserted and robot.errors_mm(CURL)[1] < 10
+    assert_gets_out(robot, CURL)
 
 
 @pytest.mark.parametrize(
@@ -46,6 +64,7 @@ def test_a_tracker_that_fails_brings_a_stop_on_the_path(robot, fault, code, word
     assert robot.resume().code == ("NO_TRACKER" if fault == ("silent",) else "TRACKER_MISMATCH")
     robot.sensor.fail("none")
     assert robot.resume() is None and robot.errors_mm(PATH)[2] < 1
+    assert_gets_out(robot)
 
 
 def test_a_short_dropout_and_a_burst_of_outliers_are_ridden_out(robot):
@@ -74,11 +93,21 @@ def test_a_missing_or_wrongly_registered_tracker_never_lets_it_in(tmp_path, spoi
     spoil(robot.sensor)
     assert robot.insert(planned()).code == code
     assert bool(robot.arm.orders) == moves and not robot.insertion.inserted
+    assert robot.retract() is None and bool(robot.arm.orders) == moves
 
 
 def turn_about_the_entry(sensor):
     sensor.turn = np.array([[1, 0, 0], [0, 0.866, -0.5], [0, 0.5, 0.866]])
     sensor.shift_m = PATH[0] - sensor.turn @ PATH[0]
+
+
+def assert_presses_no_harder_on_the_way_out(robot):
+    """The tip is judged by the joints alone, since a wall hides how hard it is pressed."""
+    first = len(robot.commands)
+    assert robot.retract() is None and not robot.insertion.inserted
+    off_m = distance_to_line(MACHINE.tips(np.array(robot.commands[first - 1 :])), PATH)
+    assert off_m.max() < max(off_m[0], FREE_CORRECTION_M) + 0.001
+    assert_within_limits(robot)
 
 
 def test_a_tip_that_a_wall_holds_does_not_wind_the_correction_up(tmp_path):
@@ -92,6 +121,7 @@ def test_a_tip_that_a_wall_holds_does_not_wind_the_correction_up(tmp_path):
     assert robot.insert(planned()).code == "TIP_BLOCKED"
     assert robot.insertion.depth_m < 0.055
     assert abs(robot.core.progress().correction - held[0]) < 0.005
+    assert_presses_no_harder_on_the_way_out(robot)
 
 
 def test_nor_does_one_that_slides_along_a_wall(robot):
@@ -106,6 +136,7 @@ def test_nor_does_one_that_slides_along_a_wall(robot):
     at_depth(robot, 0.02, touch)
     assert robot.insert(planned()).code == "TIP_BLOCKED"
     assert robot.core.progress().correction < before_m[0] + 0.002
+    assert_presses_no_harder_on_the_way_out(robot)
 
 
 def test_a_tip_that_is_held_short_of_the_target_is_not_pushed_there(robot):
@@ -115,6 +146,7 @@ def test_a_tip_that_is_held_short_of_the_target_is_not_pushed_there(robot):
 
     at_depth(robot, np.linalg.norm(np.diff(PATH, axis=0), axis=1).sum() - 0.004, touch)
     assert robot.insert(planned()).code == "TIP_BLOCKED"
+    assert_presses_no_harder_on_the_way_out(robot)
 
 
 @pytest.mark.parametrize("fenced", [False, True])
@@ -133,3 +165,69 @@ def test_a_tracker_that_drifts_is_followed_only_to_the_bound_or_to_an_obstacle(t
     assert tips_off_m(robot).max() < 0.013
     nearest_m = min(np.linalg.norm(row[2] - centre_m, axis=1).min() for row in robot.truth)
     assert (nearest_m > 0.0155) == fenced
+    assert_gets_out(robot)
+
+
+def knock_at_the_target(robot):
+    """So little, and so late, that it is settling which follows the tracker."""
+
+    def watch():
+        if not robot.arm.orders or not robot.truth or robot.truth[-1][0] != "follow":
+            return
+        if robot.now_s > robot.arm.active.start_s + robot.arm.active.trajectory.duration_s:
+            robot.sensor.fail("bump", 0, 0.001)
+            robot.on_tick = lambda: None
+
+    robot.on_tick = watch
+
+
+def test_a_robot_that_settles_is_on_record_as_moving(robot):
+    states = set()
+
+    def steps(core):
+        for _ in core.run(planned(), True, True):
+            if robot.truth and robot.truth[-1][0] == "settle":
+                states.add(Record.load(robot.folder / FILE_NAME, MACHINE.joint_names).state)
+            yield
+
+    knock_at_the_target(robot)
+    assert robot.do(steps) is None and states == {RobotState.MOVING}
+
+
+def test_a_robot_whose_executor_dies_while_it_settles_gets_out(robot):
+    knock_at_the_target(robot)
+    with pytest.raises(KeyboardInterrupt):
+        robot.do(lambda core: die_in(robot, core.run(planned(), True, True), "settle", 0.45))
+    robot.halt()
+    robot.restart()
+    assert robot.insertion.state is RobotState.IN_DOUBT
+    assert_gets_out(robot)
+
+
+def die_in(robot, steps, phase, after_s):
+    for _ in steps:
+        if robot.truth and robot.truth[-1][0] == phase and (after_s := after_s - 0.01) < 0:
+            time.sleep(0.1)  # for the draft that is being written
+            raise KeyboardInterrupt
+        yield
+
+
+def test_settling_keeps_clear_of_the_live_scene(robot):
+    class LiveScene(BuiltInBackend):
+        """Something has been put beside the arm once the robot is at its target."""
+
+        def find_live_collision(self, trajectory, *_):
+            arm_moves = np.ptp(trajectory.positions[:, :7], axis=0).max() > 1e-6
+            if (
+                arm_moves
+                and robot.insertion.depth_m > 0.08
+                and robot.arm.status is GoalStatus.SUCCEEDED
+            ):
+                return Collision("'clamp'", "fr3_link7", 0.0, None, 0.0, Site(PATH[-1]))
+
+    robot.obstacles = Obstacles(LiveScene(MACHINE, load_scene(None)))
+    robot.restart()
+    knock_at_the_target(robot)
+    error = robot.insert(planned())
+    assert error.code == "COLLISION" and "'clamp'" in str(error)
+    assert_gets_out(robot)
