@@ -4,7 +4,7 @@ from collections.abc import Generator, Iterator
 from contextlib import suppress
 
 from ftl_planner_ros.common import Array
-from ftl_planner_ros.errors import FileError, NotReadyError, TimingError
+from ftl_planner_ros.errors import NotReadyError, TimingError
 from ftl_planner_ros.execution.control import Control
 from ftl_planner_ros.execution.errors import ExecutionError
 from ftl_planner_ros.execution.fitting import from_rest
@@ -48,8 +48,7 @@ class GoalRunner:
         try:
             yield from moving
         except Exception as error:
-            with suppress(FileError):  # the record on disk is still safe, and the stop matters more
-                yield from self._finish_stopped(error)
+            yield from self._finish_stopped(error)
             raise
         self._insertion.arrive(self._control.finish(None))
 

@@ -156,6 +156,9 @@ class Executor(Node):
     def _end(self, goal: Goal, error: Exception, errors: TipErrors | None = None) -> None:
         result = result_of(error, self._insertion.depth_m, errors)
         code = result.error_code
+        if self._job is None and (warning := self._insertion.take_warning()):
+            self.get_logger().warning(warning)
+            result.message = f"{result.message} {warning}"
         if isinstance(error, FTLError):
             self.get_logger().warning(result.message)
             if site_of(error):

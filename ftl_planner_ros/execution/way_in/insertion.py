@@ -1,5 +1,6 @@
 """The robot's state and its place on its route, and the only code that changes them."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.common import Array
-from ftl_planner_ros.errors import InvalidOptionError
+from ftl_planner_ros.errors import FileError, InvalidOptionError
 from ftl_planner_ros.execution.errors import ExecutionError
 from ftl_planner_ros.execution.settings import ExecutionSettings
 from ftl_planner_ros.execution.way_in import retracing
@@ -31,7 +32,10 @@ RESET_ADVICE = "Once the robot is out by other means, call executor/reset."
 
 
 class Insertion:
-    """The state machine of `state.py`. Each transition is on disk before the robot moves."""
+    """The state machine of `state.py`. Each transition is written to disk.
+
+    The robot goes in only once that has succeeded. It comes out whether or not it has.
+    """
 
     def __init__(self, machine: Machine, settings: ExecutionSettings, file: Path) -> None:
         self._machine, self._settings, self._store = machine, settings, Store(file)
@@ -39,6 +43,7 @@ class Insertion:
         self._routes: tuple[Route, Route] | None = None  # as planned, and as taken
         self._depth_m = 0.0
         self._stray = ""  # why the robot is off its route
+        self._warning = ""
         if record := self._store.load(machine.limits):
             self._keep(record)
         if self.state is RobotState.MOVING:
@@ -48,6 +53,11 @@ class Insertion:
 
     def configure(self, settings: ExecutionSettings) -> None:
         self._settings = settings
+
+    def take_warning(self) -> str:
+        """Why a transition since the last call could not be stored; empty if all were."""
+        warning, self._warning = self._warning, ""
+        return warning
 
     # What is known.
 
@@ -194,7 +204,7 @@ class Insertion:
                 record = retracing.after_way_in(record, self.record, self.route)
             else:
                 record = replace(record, begins_at_entry=False)
-        self._change("begin", record)
+        self._change("begin", record, must_store=not outwards)
         return record.goal_start_s + way.taken.times_s
 
     def enter(self, offset: Array | None = None) -> None:
@@ -210,14 +220,14 @@ class Insertion:
     def mark_corrected(self) -> None:
         """From now on the latest goal is steered by the tracker, also when it is resumed."""
         self._keep(record := replace(self.record, corrected=True))
-        self._store.save(record)
+        self._write(lambda: self._store.save(record))
 
     def depart(self) -> None:
         """The robot is about to move along the route."""
-        expected_tip = ON_PATH if self.record.corrected else None
-        self._change(
-            "depart", replace(self.record, state=RobotState.MOVING, expected_tip=expected_tip)
-        )
+        record = self.record
+        expected_tip = ON_PATH if record.corrected else None
+        moving = replace(record, state=RobotState.MOVING, expected_tip=expected_tip)
+        self._change("depart", moving, must_store=not record.outwards)
 
     def advance(self, place_s: float) -> None:
         """The moving robot is commanded to this place. This is too frequent to be stored."""
@@ -256,22 +266,30 @@ class Insertion:
 
     def leave(self) -> None:
         """The robot is outside, and only the entry that it came out of is kept."""
-        self._store.save_entry(self.last_entry())
+        self._write(lambda: self._store.save_entry(self.last_entry()))
         self._change("leave", None)
 
     def reset(self) -> None:
         """The user says that the robot is outside, and that its last entry is gone."""
         self._store.remove_entry()
-        self._change("reset", None)
+        self._change("reset", None, must_store=True)
 
-    def _change(self, transition: str, record: Record | None) -> None:
+    def _change(self, transition: str, record: Record | None, must_store: bool = False) -> None:
+        """With `must_store`, a failure to write raises and changes nothing. Without, it warns."""
         check_transition(transition, self.state, record.state if record else RobotState.OUTSIDE)
-        if transition in ("begin", "depart", "leave", "reset"):
-            self._store.save(record)
-            self._keep(record)
-        else:
-            self._keep(record)
-            self._store.save(record)
+        self._write(lambda: self._store.save(record), must_store)
+        self._keep(record)
+
+    def _write(self, write: Callable[[], None], must_store: bool = False) -> None:
+        try:
+            write()
+        except FileError as error:
+            if must_store:
+                raise
+            self._warning = (
+                f"{error} Until then the executor knows the robot's place only while it runs, "
+                "and will not go further in."
+            )
 
     def _keep(self, record: Record | None) -> None:
         self._record = record

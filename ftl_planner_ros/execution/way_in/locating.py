@@ -18,7 +18,7 @@ class Location(NamedTuple):
 def find_on_route(
     route: Route, settings: ExecutionSettings, positions: Array, from_s: float, expected_s: float
 ) -> Location:
-    """Searches from `from_s` on. Where the route passes twice, `expected_s` decides."""
+    """The robot should be past `from_s`. Where the route passes twice, `expected_s` decides."""
     machine, factor = route.machine, settings.rejoin_factor
     reach = factor * settings.path_tolerance(machine), factor * settings.tip_tolerance_m
     # A servo without torque is unwound by its tendon, which can be wound back in.

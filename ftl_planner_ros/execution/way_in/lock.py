@@ -10,7 +10,7 @@ from ftl_planner_ros.errors import NotReadyError
 
 def claim(folder: Path) -> IO | None:
     """Keep the result for as long as the claim should last. It ends with the process."""
-    with suppress(OSError):  # a folder that cannot be written to refuses every goal anyway
+    with suppress(OSError):  # a folder that cannot be written to lets no robot in anyway
         folder.mkdir(parents=True, exist_ok=True)
         file = (folder / "executor.lock").open("w")
         try:

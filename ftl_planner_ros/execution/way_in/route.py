@@ -42,18 +42,20 @@ class Route:
     def nearest(
         self, positions: Array, from_s: float, expected_s: float, slack: bool = False
     ) -> float:
-        """The place from `from_s` on that is nearest to `positions`.
+        """The place that is nearest to `positions`. One before `from_s` must be clearly nearer.
 
         Where the route passes there more than once, it is the pass nearest to `expected_s`.
         With `slack`, a tendon that pulls less than it should there is no sign against a place.
         """
-        times_s = np.r_[from_s, self._search_times[self._search_times > from_s]]
+        times_s = np.union1d(self._search_times, from_s)
         distances = self._distances(times_s, positions, slack)
+        distances[times_s < from_s] += 2 * _SAME_PLACE
         padded = np.r_[np.inf, distances, np.inf]
         dips = (distances <= padded[:-2]) & (distances <= padded[2:])
         ties = np.flatnonzero(dips & (distances <= distances.min() + _SAME_PLACE))
         best = ties[np.argmin(np.abs(times_s[ties] - expected_s))]
-        return self._nearest_around(times_s, best, positions, slack)[0]
+        place_s = self._nearest_around(times_s, best, positions, slack)[0]
+        return max(place_s, from_s) if times_s[best] >= from_s else place_s
 
     def first_visit(self, place_s: float) -> float:
         """When the route first came by here. What it did since is no part of the way in."""

@@ -55,8 +55,8 @@ class Store:
 
     def save_entry(self, entry: Entry | None) -> None:
         if entry is not None and entry is not self.entry:
+            self.entry = entry  # it counts even if it cannot be written
             write_archive(self._entry_file, _ENTRY_KIND, _ENTRY_VERSION, {}, entry._asdict())
-            self.entry = entry
 
     def remove_entry(self) -> None:
         _remove(self._entry_file)

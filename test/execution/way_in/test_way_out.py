@@ -1,6 +1,8 @@
 """Whatever has happened on the way in, the robot gets out."""
 
+import errno
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,8 +11,8 @@ from ftl_planner_ros.execution.way_in.insertion import Insertion
 from ftl_planner_ros.execution.way_in.retracing import Way
 
 from helpers.corrected import assert_within_limits, planned, robot_at_start
-from helpers.motions import HOME, MACHINE, REACH, line
-from helpers.scripted import SETTINGS
+from helpers.motions import HOME, MACHINE, REACH, line, shares
+from helpers.scripted import SETTINGS, Scene
 from helpers.tracked import Rod
 
 
@@ -37,3 +39,62 @@ def test_the_way_out_of_a_long_corrected_run_needs_memory_in_proportion(tmp_path
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 5 * peaks[0]
+
+
+@pytest.fixture
+def robot(tmp_path):
+    """Inserted by two goals."""
+    robot = Scene(tmp_path)
+    for half in (0, 1):
+        assert robot.run(line(HOME + half * REACH / 2, REACH / 2, 1.0)) is None
+    return robot
+
+
+@pytest.fixture
+def spoil_disk(monkeypatch):
+    """Root may write to a read-only folder, so the system calls themselves fail."""
+
+    def refuse(*_arguments, **_options):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    return lambda: [monkeypatch.setattr(Path, name, refuse) for name in ("replace", "unlink")]
+
+
+@pytest.mark.parametrize("way", ["retract", "reversed", "resumed"])
+def test_a_disk_that_cannot_be_written_keeps_the_robot_from_going_in_but_not_out(
+    robot, spoil_disk, way
+):
+    spoil_disk()
+    orders = len(robot.arm.orders)
+    assert "Read-only" in str(robot.run(line(HOME + REACH, REACH / 8, 1.0)))
+    assert len(robot.arm.orders) == orders and not robot.insertion.take_warning()
+    if way == "reversed":
+        assert robot.run(line(HOME + REACH, -REACH, 2.0)) is None
+    elif way == "resumed":
+        assert robot.retract(cancel_at_s=robot.now_s + 0.6).code == "CANCELED"
+        assert robot.insertion.inserted and robot.resume() is None
+    else:
+        assert robot.retract() is None
+    assert robot.positions == pytest.approx(HOME, abs=1e-9) and not robot.insertion.inserted
+    assert "Read-only" in robot.insertion.take_warning()
+
+
+def test_a_record_that_is_out_of_date_still_leads_out_after_a_restart(robot, spoil_disk):
+    spoil_disk()
+    assert robot.retract(0.015) is None
+    robot.restart()
+    robot.visited.clear()
+    assert robot.retract() is None and not robot.insertion.inserted
+    assert max(shares(positions)[0] for positions in robot.visited) < 0.3
+
+
+def test_a_disk_that_fails_in_mid_motion_does_not_fail_the_goal(tmp_path, spoil_disk):
+    def steps(core):
+        for _ in core.run(line(HOME, REACH, 2.0), False):
+            if robot.now_s > 101:
+                spoil_disk()
+            yield
+
+    robot = Scene(tmp_path)
+    assert robot.do(steps) is None and robot.insertion.take_warning()
+    assert robot.retract() is None and not robot.insertion.inserted
