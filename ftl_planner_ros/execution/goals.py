@@ -44,6 +44,7 @@ class Run:
 
     def course(self, robot: RestingRobot) -> Course:
         insertion = self._insertion
+        insertion.require_on_route()
         self._obstacles.refresh()
         planned = robot.as_planned(robot.in_own_turns(self._trajectory))
         check_motion(planned, self._machine, self._settings.pull_allowance_m)

@@ -143,11 +143,19 @@ class Insertion:
             return entry_of(self._machine, self.record.planned)
         return self._store.entry
 
+    def require_on_route(self) -> None:
+        """No goal starts off the route: it would cut the way in off from the robot for good."""
+        if self.state is RobotState.OFF_ROUTE:
+            raise ExecutionError(
+                "NOT_AT_START",
+                f"{self._stray} Check the tendons' zero, or raise rejoin_factor. {RESET_ADVICE}",
+            )
+
     def remainder(self) -> retracing.Way:
         """What is left of the latest goal."""
         if self.state in (RobotState.OUTSIDE, RobotState.ARRIVED, RobotState.LOST):
             raise ExecutionError("NOTHING_TO_RESUME", "No motion is unfinished. Send a trajectory.")
-        self._require_on_route()
+        self.require_on_route()
         return retracing.remainder(self.record, self._machine)
 
     def way_out(self, depth_m: float = 0.0) -> retracing.Way:
@@ -156,7 +164,7 @@ class Insertion:
             raise ExecutionError(
                 "NOT_AT_START", f"The way in is unknown, so it cannot be retraced. {RESET_ADVICE}"
             )
-        self._require_on_route()
+        self.require_on_route()
         if not self.inserted or depth_m > self._depth_m + OUTSIDE_DEPTH_M:
             where = f"only {1e3 * self._depth_m:.1f} mm deep" if self.inserted else "outside"
             raise InvalidOptionError(
@@ -181,7 +189,8 @@ class Insertion:
         if self._stray and not self.inserted:
             self.leave()
         elif self._stray:
-            self._change("locate", replace(record, state=RobotState.OFF_ROUTE))
+            state = RobotState.OFF_ROUTE if record.begins_at_entry else RobotState.LOST
+            self._change("locate", replace(record, state=state))
         elif not (resting and at_place):
             state = self.state if resting else RobotState.STOPPED
             self._change("locate", replace(record, state=state, place_s=place_s))
@@ -200,7 +209,7 @@ class Insertion:
         record = Record(state, way.taken, way.aim, corrected=corrected, outwards=outwards)
         if self.inserted:
             record = replace(record, expected_tip=self.record.expected_tip)
-            if self.record.begins_at_entry and self.state is not RobotState.OFF_ROUTE:
+            if self.record.begins_at_entry:
                 record = retracing.after_way_in(record, self.record, self.route)
             else:
                 record = replace(record, begins_at_entry=False)
@@ -313,10 +322,3 @@ class Insertion:
 
     def _route_of(self, trajectory: Trajectory) -> Route:
         return Route(self._machine, trajectory, self._settings.path_tolerance(self._machine))
-
-    def _require_on_route(self) -> None:
-        if self.state is RobotState.OFF_ROUTE:
-            raise ExecutionError(
-                "NOT_AT_START",
-                f"{self._stray} Check the tendons' zero, or raise rejoin_factor. {RESET_ADVICE}",
-            )

@@ -24,13 +24,13 @@ TO_BE_LOCATED = RESTING_ON_ROUTE | {_S.IN_DOUBT, _S.OFF_ROUTE}
 
 # Each method of `Insertion` that changes the state, with the states that it leads from and to.
 TRANSITIONS = {
-    "begin": (set(_S) - {_S.MOVING, _S.IN_DOUBT}, {_S.APPROACHING, _S.STOPPED}),
+    "begin": (set(_S) - UNSURE | {_S.LOST}, {_S.APPROACHING, _S.STOPPED}),
     "enter": ({_S.APPROACHING}, {_S.STOPPED}),
     "depart": ({_S.STOPPED}, {_S.MOVING}),
     "stop": ({_S.MOVING}, {_S.STOPPED}),
     "lose_track": ({_S.MOVING}, {_S.IN_DOUBT}),
     "arrive": ({_S.MOVING}, {_S.ARRIVED, _S.LOST}),
-    "locate": (TO_BE_LOCATED, RESTING_ON_ROUTE | {_S.OFF_ROUTE}),
+    "locate": (TO_BE_LOCATED, RESTING_ON_ROUTE | {_S.OFF_ROUTE, _S.LOST}),
     "leave": (set(_S) - UNSURE, {_S.OUTSIDE}),
     "reset": (set(_S) - {_S.MOVING}, {_S.OUTSIDE}),
 }

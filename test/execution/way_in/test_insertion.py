@@ -101,10 +101,7 @@ def test_a_robot_moved_off_its_way_is_not_retracted_and_stays_inserted(restart):
     state.locate(HOME + REACH + ASIDE)
     with pytest.raises(ExecutionError, match=r"fr3_joint1 is 0\.3 rad from the recorded way"):
         state.way_out()
-    run(state, line(HOME + REACH + ASIDE, -REACH, 2.0))
-    with pytest.raises(ExecutionError, match="way in is unknown"):
-        restart().way_out()
-    assert state.inserted
+    assert state.inserted and restart().inserted
     state.reset()
     assert not restart().inserted
 

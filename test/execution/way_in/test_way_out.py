@@ -98,3 +98,26 @@ def test_a_disk_that_fails_in_mid_motion_does_not_fail_the_goal(tmp_path, spoil_
     robot = Scene(tmp_path)
     assert robot.do(steps) is None and robot.insertion.take_warning()
     assert robot.retract() is None and not robot.insertion.inserted
+
+
+def test_no_goal_destroys_the_way_in_of_a_robot_that_is_off_it(robot):
+    robot.arm.active = None
+    robot.arm.positions = robot.arm.positions + 0.04 * np.eye(7)[0]
+    assert robot.retract().code == "NOT_AT_START"
+    orders, error = len(robot.arm.orders), robot.run(line(robot.positions, REACH / 50, 0.5))
+    assert error.code == "NOT_AT_START" and "rejoin_factor" in str(error)
+    assert len(robot.arm.orders) == orders
+    robot.restart()
+    robot.configure(rejoin_factor=4.0)
+    assert robot.retract() is None and robot.positions == pytest.approx(HOME, abs=1e-9)
+
+
+def test_with_no_way_in_to_lose_the_robot_can_be_driven_out_but_stays_in_doubt(robot, tmp_path):
+    (tmp_path / "insertion.npz").write_bytes(b"PK cut short")
+    robot.restart()
+    assert (
+        robot.run(line(HOME + REACH, -REACH, 2.0), cancel_at_s=robot.now_s + 1).code == "CANCELED"
+    )
+    assert robot.resume() is None and robot.positions == pytest.approx(HOME, abs=1e-9)
+    robot.restart()
+    assert robot.insertion.inserted and "way in is unknown" in str(robot.retract())
