@@ -44,11 +44,16 @@ class RestingRobot:
         return shifted(given, -self.offset) if from_joints < from_plan else given
 
     def going_on(self, planned: Trajectory) -> Trajectory:
-        """Starting where the inserted robot is held, with the gap faded out on the way.
+        """Starting at the inserted robot's place, with the gap faded out on the way.
 
-        From its measured joints, a loaded arm would sink with every goal.
+        From its measured joints, a loaded arm would sink with every goal. The tendons' setpoints
+        are whole ticks of their servos, and that step aside would count as depth. So the setpoints
+        are taken only after a fault has left them off the route.
         """
-        return starting_at(planned, self.setpoints - self.offset, self._machine.limits)
+        start = self._insertion.place
+        if tip_distance_m(self._machine, start, self.setpoints) > _INSERTED_JUMP_M:
+            start = self.setpoints
+        return starting_at(planned, start - self.offset, self._machine.limits)
 
     def gap_to(self, start: Array) -> str:
         """Why the robot cannot begin a motion at `start`; empty if it can."""

@@ -27,7 +27,12 @@ NO_OBSTACLES = Obstacles(BuiltInBackend(MACHINE, load_scene(None)))
 
 
 class ScriptedHalf:
-    """Follows perfectly, on the scene's clock. `answers` holds a delay for each order in turn."""
+    """Follows perfectly, on the scene's clock. `answers` holds a delay for each order in turn.
+
+    With `tick_m`, it reports its positions and setpoints in whole ticks, as the servos do.
+    """
+
+    tick_m = 0.0
 
     def __init__(self, scene, name, joint_names, positions):
         self.scene, self.name, self.joint_names, self.positions = (
@@ -41,10 +46,13 @@ class ScriptedHalf:
         self.canceled, self.active, self.answer_s = False, None, 0.0
 
     def state(self):
-        return JointReading(self.scene.now_s, self.positions, self.offset_s)
+        return JointReading(self.scene.now_s, self.in_ticks(self.positions), self.offset_s)
 
     def setpoint(self):
-        return self.positions
+        return self.in_ticks(self.positions)
+
+    def in_ticks(self, values):
+        return np.rint(values / self.tick_m) * self.tick_m if self.tick_m else values
 
     def obstacle(self):
         return ""

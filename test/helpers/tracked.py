@@ -68,7 +68,7 @@ class TrackedScene(Scene):
         self.truth, self.on_tick, self._samples, self._ticks = [], lambda: None, [], 0
         self.commands, self._easing = [], correction_easing(ROBOT.config)
         self._start_s, self._goal_m = None, np.zeros(9)
-        self.tendons.setpoint = lambda: self._goal_m
+        self.tendons.setpoint = lambda: self.tendons.in_ticks(self._goal_m)
 
     def start_at(self, positions):
         self.arm.positions, self._goal_m = MACHINE.split(positions)

@@ -5,14 +5,17 @@ import shutil
 import numpy as np
 import pytest
 
+from ftl_planner_ros.api import Planner
 from ftl_planner_ros.paths.polyline import arc_lengths, distance_to_line
 from ftl_planner_ros.trajectory.lines import chained
 from ftl_planner_ros.trajectory.retiming import since
 
 from helpers.folders import FIXTURES
 from helpers.motions import HOME, MACHINE, REACH, insertion, line
-from helpers.scenes import ball
+from helpers.planners import arc
+from helpers.scenes import ball, small_library
 from helpers.scripted import Scene
+from helpers.servos import TICK_M
 
 TRUNK_M = MACHINE.tips(insertion().evenly(400))
 SAG = np.eye(16)[1] * 0.0015  # the tip stands 0.9 mm low
@@ -114,3 +117,13 @@ def test_a_short_step_towards_an_obstacle_is_not_taken_for_a_way_out(robot):
     robot.surround(nerve=ball(TRUNK_M[-1] + [0.008, 0, 0], 0.002, keep_out=True))
     assert robot.run(line(HOME + REACH, REACH / 60, 0.3)).code == "COLLISION"
     assert robot.run(line(HOME + REACH, -REACH / 60, 0.3)) is None
+
+
+def test_the_servos_ticks_add_no_depth_to_many_small_steps(tmp_path):
+    planner, robot = Planner(MACHINE.robot, small_library()), Scene(tmp_path)
+    robot.tendons.tick_m, path = TICK_M, arc(46, 0.45)  # a waypoint in every millimetre
+    assert robot.run(planner.plan(path[:10]).trajectory, approach=True) is None
+    for count in range(11, 37):
+        here = {"start_state": robot.insertion.place, "start_depth_m": robot.insertion.depth_m}
+        assert robot.run(planner.plan(path[:count], **here).trajectory) is None
+    assert robot.insertion.depth_m == pytest.approx(0.035, abs=1e-4)
