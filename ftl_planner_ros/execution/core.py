@@ -1,8 +1,10 @@
 """The executor without ROS: it takes one goal at a time, and says how things stand."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
+from ftl_planner_ros.errors import NotReadyError
 from ftl_planner_ros.execution.checks import checked_speed
 from ftl_planner_ros.execution.control import Control, OpenLoop
 from ftl_planner_ros.execution.correction.closed_loop import ClosedLoop, Experience
@@ -14,6 +16,8 @@ from ftl_planner_ros.execution.runner import GoalRunner
 from ftl_planner_ros.execution.settings import ExecutionSettings
 from ftl_planner_ros.execution.way_in.state import RobotState
 from ftl_planner_ros.trajectory.trajectory import Trajectory
+
+_ENDED = object()
 
 
 class Progress(NamedTuple):
@@ -46,6 +50,7 @@ class ExecutorCore:
         self._controllers, self._insertion = parts.controllers, parts.insertion
         self._latest: _Latest | None = None
         self._canceled = False
+        self._search: Iterator[None] | None = None
 
     def configure(self, settings: ExecutionSettings) -> None:
         """For the goals from the next on."""
@@ -80,6 +85,18 @@ class ExecutorCore:
         """The running goal slows to rest along its path, and raises CANCELED."""
         self._canceled = True
 
+    def idle(self) -> None:
+        """Call it now and then between goals. It finds the robot after a restart or a fault."""
+        if self._insertion.needs_locating:
+            self._search = self._search or self._find_robot()
+            if next(self._search, _ENDED) is _ENDED:
+                self._search = None
+
+    def obstacle(self) -> str:
+        """Why a goal could not start at once; empty if it could."""
+        looking = "The robot has yet to be found at rest on its way in."
+        return self._controllers.obstacle() or (looking if self._insertion.needs_locating else "")
+
     def progress(self) -> Progress | None:
         """None until the latest goal has begun to move."""
         if self._latest is None or (done := self._latest.mover.progress()) is None:
@@ -92,8 +109,13 @@ class ExecutorCore:
         """Of the latest goal. None if it never followed a path."""
         return self._latest.meter.errors() if self._latest else None
 
+    def _find_robot(self) -> Iterator[None]:
+        self._controllers.expect(self._insertion.record.route.positions)
+        with suppress(NotReadyError):  # `idle` will try again
+            self._insertion.locate((yield from self._controllers.rest()))
+
     def _start(self, goal: Goal, correct: bool, speed: float) -> Iterator[None]:
-        parts, self._canceled = self._parts, False
+        parts, self._canceled, self._search = self._parts, False, None
         meter = TipMeter(parts.machine, parts.settings, parts.controllers, parts.tracker, parts.log)
         mover = Mover(parts, meter, lambda: self._canceled)
         control: Control = (

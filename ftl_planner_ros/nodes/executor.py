@@ -195,11 +195,12 @@ class Executor(Node):
     def _show_life(self) -> None:
         if self._job is None:
             self._controllers.beat_at_rest()
+            self._core.idle()
             self._show_tip()
         self._publish_status()
 
     def _publish_status(self) -> None:
-        obstacle = self._controllers.obstacle()
+        obstacle = self._core.obstacle()
         status = ExecutorStatus(
             ready=not obstacle,
             message=obstacle,

@@ -150,6 +150,18 @@ class Scene:
         except FTLError as error:
             return error
 
+    def wait(self, duration_s):
+        """With no goal."""
+        for _ in range(round(100 * duration_s)):
+            self.core.idle()
+            self.now_s += 0.01
+            self.tick()
+
+    def halt(self):
+        """As the driver does once the executor has gone."""
+        for half in (self.arm, self.tendons):
+            half.active, half.status = None, GoalStatus.CANCELED
+
     def tick(self):
         self.arm.tick()
         self.tendons.tick()

@@ -76,11 +76,6 @@ class TrackedScene(Scene):
         for _ in range(30):
             self.body.advance(self._goal_m, MACHINE.base_poses(positions[None])[0], 0.04)
 
-    def halt(self):
-        """As the driver does once the executor has gone."""
-        for half in (self.arm, self.tendons):
-            half.active, half.status = None, GoalStatus.CANCELED
-
     def take(self):
         samples, self._samples = self._samples, []
         return samples

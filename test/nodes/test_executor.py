@@ -103,9 +103,12 @@ def test_cancel_slows_both_halves_along_the_path_and_resume_finishes(rig):
     # Mock hardware is wherever its controller puts it.
     topic = "sim_arm/commands" if "sim_arm" in rig.specs else "franka/joint_states"
     setpoints = rig.graph.listen(JointState, topic, 1000)
+    first_status = len(rig.statuses)
     handle = rig.under_way(insertion(3.0), 0.2)
     busy = rig.do(insertion())
     assert busy.error_code == Result.BUSY and not rig.trigger("executor/reset").success
+    moving = [status.insertion_depth for status in rig.statuses[first_status:]]
+    assert 0 < busy.insertion_depth < 0.05 and 0 < max(moving) < 0.05  # the goal ends at 0.0515
     handle.cancel_goal_async()
     assert rig.result(handle).error_code == Result.CANCELED
     assert handle.answer.result().status == GoalStatus.STATUS_CANCELED

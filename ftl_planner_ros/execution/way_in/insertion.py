@@ -44,12 +44,14 @@ class Insertion:
         self._depth_m = 0.0
         self._stray = ""  # why the robot is off its route
         self._warning = ""
+        self._seen = False  # since this executor started
         if record := self._store.load(machine.limits):
             self._keep(record)
         if self.state is RobotState.MOVING:
             # The last executor died in a motion, which may have gone on to its end.
             end_s = self.record.route.duration_s
             self._keep(replace(self.record, state=RobotState.IN_DOUBT, place_s=end_s))
+            self._depth_m = self.route.deepest_m(self.goal_start_s)  # until it has been found
 
     def configure(self, settings: ExecutionSettings) -> None:
         self._settings = settings
@@ -117,6 +119,11 @@ class Insertion:
         return self.state in RESTING_ON_ROUTE and self.record.begins_at_entry and self.inserted
 
     @property
+    def needs_locating(self) -> bool:
+        """Whether the robot has to be seen at rest before its place can be believed."""
+        return self.state is RobotState.IN_DOUBT or (self.state in TO_BE_LOCATED and not self._seen)
+
+    @property
     def ends_inside(self) -> bool:
         """Whether the latest goal leaves the robot inserted."""
         return self._is_inside_at(self._resting_depth_m(self.record.route.duration_s))
@@ -178,6 +185,7 @@ class Insertion:
 
     def locate(self, positions: Array) -> None:
         """The robot was measured at rest at `positions`."""
+        self._seen = True
         if self._routes is None or self.state not in TO_BE_LOCATED:
             return
         record, resting = self.record, self.state in RESTING_ON_ROUTE
@@ -190,7 +198,8 @@ class Insertion:
             self.leave()
         elif self._stray:
             state = RobotState.OFF_ROUTE if record.begins_at_entry else RobotState.LOST
-            self._change("locate", replace(record, state=state))
+            best_guess_s = place_s if self.state is RobotState.IN_DOUBT else record.place_s
+            self._change("locate", replace(record, state=state, place_s=best_guess_s))
         elif not (resting and at_place):
             state = self.state if resting else RobotState.STOPPED
             self._change("locate", replace(record, state=state, place_s=place_s))

@@ -33,6 +33,11 @@ class Route:
         """The tip's travel from the entry, less what it has moved back."""
         return max(0.0, float(np.interp(place_s, *self.depths)))
 
+    def deepest_m(self, from_s: float) -> float:
+        """The greatest depth from this place on."""
+        times_s, depths_m = self.depths
+        return float(depths_m[times_s >= from_s].max(initial=self.depth_m(from_s)))
+
     def last_at(self, depth_m: float) -> float:
         """The last place at this depth, which a retraction reaches first."""
         times_s, depths_m = self.depths

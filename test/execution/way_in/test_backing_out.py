@@ -127,3 +127,26 @@ def test_the_servos_ticks_add_no_depth_to_many_small_steps(tmp_path):
         here = {"start_state": robot.insertion.place, "start_depth_m": robot.insertion.depth_m}
         assert robot.run(planner.plan(path[:count], **here).trajectory) is None
     assert robot.insertion.depth_m == pytest.approx(0.035, abs=1e-4)
+
+
+def true_depth_m(robot):
+    tip_m = MACHINE.tips(robot.positions[None])
+    return arc_lengths(TRUNK_M)[np.linalg.norm(TRUNK_M - tip_m, axis=1).argmin()]
+
+
+def test_the_depth_is_the_robots_own_while_it_moves_and_after_a_crash(robot):
+    def die_half_way_out(core):
+        for _ in core.retract():
+            assert robot.insertion.depth_m == pytest.approx(true_depth_m(robot), abs=3e-4)
+            if true_depth_m(robot) < 0.03:
+                raise KeyboardInterrupt
+            yield
+
+    with pytest.raises(KeyboardInterrupt):
+        robot.do(die_half_way_out)
+    robot.halt()
+    robot.restart()
+    assert robot.insertion.depth_m >= true_depth_m(robot) and "be found" in robot.core.obstacle()
+    robot.wait(0.2)
+    assert robot.insertion.depth_m == pytest.approx(true_depth_m(robot), abs=3e-4)
+    assert robot.insertion.rests_on_way_in and not robot.core.obstacle()
