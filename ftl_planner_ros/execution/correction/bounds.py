@@ -21,13 +21,14 @@ _MOST_BASE_TURN_RAD = 0.4
 _TIP_RATE_M_S = 0.04  # at which a correction may move the tip
 _PLAN_SHARE = 0.6  # of the speed at which the planned bends move the tip is allowed on top
 _LONGEST_STEP_S = 0.05  # after a stall the correction does not catch up
+_SHARES = np.linspace(1, 0, 101)  # of a correction that is too large, tried in this order
 
 
 class BoundedStep(NamedTuple):
     """The next correction of the bends."""
 
     correction_rad: Array
-    size_m: float  # by how much it moves the model's tip
+    size_m: float  # by how much it and the arm's share together move the model's tip
     excess: str  # what it would need beyond its bounds; empty if nothing
 
 
@@ -35,26 +36,28 @@ class CorrectionBounds:
     """`most_m` is the parameter max_correction_m."""
 
     def __init__(self, machine: Machine, most_m: float) -> None:
-        self._robot, self._most_m = machine.robot, most_m
+        self._machine, self._robot, self._most_m = machine, machine.robot, most_m
         self._radius_m = machine.robot.config.tendons.radius_m
         self._pull_rate_m_s = correction_easing(machine.robot.config).rate
 
     def step(
         self,
-        planned_rad: Array,
+        aims: Array,
+        sent: Array,
         now_rad: Array,
         wanted_rad: Array,
         elapsed_s: float,
         bending_rad_s: Array | None,
     ) -> BoundedStep:
-        """Towards `wanted_rad`, as far as the rates allow, and the limits in each planned row.
+        """Towards `wanted_rad`, as far as the rates, the bounds and the limits allow.
 
-        With no `bending_rad_s` it is letting go of a wall, as fast as the tendons' rate allows.
+        `aims` has the planned joints when the step acts and a little later, and `sent` the arm's
+        command then. With no `bending_rad_s` it is letting go of a wall, as fast as the tendons'
+        rate allows.
         """
-        robot, q = self._robot, self._radius_m * planned_rad
+        robot = self._robot
+        q = robot.tendons.clarke(self._machine.split(aims)[1])
         tip_by_bends = self._radius_m * robot.linearize(q[:1])[1][0, :, -1].T
-        bent_m = _BENT_ERROR * swing_m(tip_by_bends, planned_rad[0])
-        most_m = min(self._most_m, STRAIGHT_ERROR * robot.length_m + bent_m)
         change_rad = wanted_rad - now_rad
         rate_m_s = np.inf
         if bending_rad_s is not None:
@@ -65,12 +68,34 @@ class CorrectionBounds:
             1e-9,
         )
         next_rad = now_rad + change_rad * min(1.0, min(elapsed_s, _LONGEST_STEP_S) / needed_s)
-        size_m = float(np.linalg.norm(tip_by_bends @ next_rad))
-        excess = ""
-        if size_m > most_m:
-            excess = f"has reached {1e3 * most_m:.0f} mm, the most that it may be in this shape"
-            next_rad = next_rad * most_m / size_m
-        return BoundedStep(self._within_limits(q[:2], next_rad), min(size_m, most_m), excess)
+
+        # The bends' own share is bounded by how wrong a model can be in this shape.
+        bent_m = _BENT_ERROR * swing_m(tip_by_bends, q[0] / self._radius_m)
+        plausible_m, excess = STRAIGHT_ERROR * robot.length_m + bent_m, ""
+        if (size_m := float(np.linalg.norm(tip_by_bends @ next_rad))) > plausible_m:
+            excess = (
+                f"has reached {1e3 * plausible_m:.0f} mm, the most that it may be in this shape"
+            )
+            next_rad = next_rad * plausible_m / size_m
+        next_rad = self._within_limits(q[:2], next_rad)
+
+        # The user's bound is on the whole, with the arm's share.
+        size_m = self.sizes_m(aims[0], sent, next_rad[None])[0]
+        if size_m > self._most_m:
+            excess = f"has reached {1e3 * self._most_m:.0f} mm, which is max_correction_m"
+            sizes_m = self.sizes_m(aims[0], sent, _SHARES[:, None] * next_rad)
+            row = sizes_m.clip(min=self._most_m).argmin()
+            next_rad, size_m = _SHARES[row] * next_rad, sizes_m[row]
+        return BoundedStep(next_rad, float(size_m), excess)
+
+    def sizes_m(self, aim: Array, sent: Array, corrections_rad: Array) -> Array:
+        """How far the model's tip is from that of `aim`, with the arm at `sent` and each of these."""
+        machine = self._machine
+        corrected = np.repeat(sent[None], len(corrections_rad), axis=0)
+        added_m = self._robot.tendons.pulls(self._radius_m * corrections_rad)
+        machine.split(corrected)[1][:] = machine.split(aim)[1] + added_m
+        tips_m = machine.tips(np.vstack([aim, corrected]))
+        return np.linalg.norm(tips_m[1:] - tips_m[0], axis=1)
 
     def base(self, planned_from_real: Array) -> Array:
         """As much of this pose of the base as moves no point of a straight robot too far."""
@@ -88,14 +113,13 @@ class CorrectionBounds:
 
     def _within_limits(self, q: Array, correction_rad: Array) -> Array:
         """The largest share of it that keeps all these shapes within the bends and the travel."""
-        shares = np.linspace(1, 0, 101)[:, None, None]
-        corrected = q + shares * self._radius_m * correction_rad
+        corrected = q + _SHARES[:, None, None] * self._radius_m * correction_rad
         bends_m = np.hypot(corrected[..., ::2], corrected[..., 1::2]).max(axis=(1, 2))
         pulls_m = np.abs(self._robot.tendons.pulls(corrected)).max(axis=(1, 2))
         # The plan itself may touch a limit.
         sound = bends_m <= max(self._robot.max_clarke_m, bends_m[-1])
         sound &= pulls_m <= max(self._robot.config.travel_m(), pulls_m[-1])
-        return shares[sound.argmax(), 0] * correction_rad
+        return _SHARES[sound.argmax()] * correction_rad
 
 
 def reach_m(change: Array, length_m: float) -> float:

@@ -90,6 +90,12 @@ class TipCentring:
         length_m, direction = min(size_m, _SHIFT_STEP_M), -miss_m / size_m
         offsets_m = np.outer(np.linspace(0, length_m, 3), direction)
         line = carry(self._parts, self._mover.setpoints, offsets_m, _SHIFT_S, speed)
+        if not self._corrector.allows(self._aim, line.positions[-1]):
+            raise ExecutionError(
+                "CORRECTION_LIMIT",
+                f"The tip stays {1e3 * size_m:.1f} mm from its place, and to make that up would pass "
+                "max_correction_m. Calibrate the robot, and check the tracker's registration.",
+            )
         depths_m = np.full(len(line.times_s), self._insertion.depth_m)
         found = self._obstacles.touched(line, depths_m, itself=False)
         # The robot rests, so there is time to wait for the live scene.

@@ -30,7 +30,8 @@ class Forecast(NamedTuple):
     """The planned and the expected state at a time shortly to come."""
 
     aims: Array  # the planned joints, at AHEAD_S from then
-    expected: Array  # the joints then, of which only the arm's are used
+    sent: Array  # the trajectory's positions then, of which only the arm's are used
+    expected: Array  # the same, with the arm's standing error
     depth_m: float
     track_m: Array  # the tip's planned way around then
 
@@ -59,7 +60,8 @@ class Corrector:
             found = estimator.predict(first.time_s, first.positions, planned_rad)
             estimator.learn(found, first.marker_m, _FIRST_NOISE_M)
         self._outliers, self._contact = OutlierGate(found.bends_rad), ContactDetector()
-        self._bounds = CorrectionBounds(parts.machine, parts.settings.max_correction_m)
+        self._most_m = parts.settings.max_correction_m
+        self._bounds = CorrectionBounds(parts.machine, self._most_m)
         # All that is added to the planned bends, with the share that the trajectory carries.
         self._correction_rad = self._previous_rad = estimator.bends(offset)
         self._size_m = 0.0
@@ -142,7 +144,9 @@ class Corrector:
             wanted_rad, _, miss_m = steer(self._robot, problem, now_rad, free_base=False)
             if miss_m > _MOST_MISS_M:
                 excess = "would pass its own bound, or the limit of a bend or a tendon"
-        step = self._bounds.step(planned_rad, now_rad, wanted_rad, elapsed_s, bending_rad_s)
+        step = self._bounds.step(
+            forecast.aims, forecast.sent, now_rad, wanted_rad, elapsed_s, bending_rad_s
+        )
         self._previous_rad, self._correction_rad = now_rad, step.correction_rad
         self._size_m, excess = step.size_m, excess or step.excess
         if excess and self._contact.suspicion:
@@ -168,6 +172,10 @@ class Corrector:
             problem = problem._replace(planned_from_real=pose, error_rad=error_rad)
             correction_rad, pose, _ = steer(self._robot, problem, correction_rad, free_base=True)
         return np.linalg.inv(first_pose) @ self._bounds.base(pose)
+
+    def allows(self, aim: Array, sent: Array) -> bool:
+        """Whether the arm may be sent there, with the bends' correction as it is."""
+        return bool(self._bounds.sizes_m(aim, sent, self._correction_rad[None])[0] <= self._most_m)
 
     def pulls_m(self) -> Array:
         """The correction, as pulls to add to the planned ones."""

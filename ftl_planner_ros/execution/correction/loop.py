@@ -84,6 +84,8 @@ class CorrectionLoop:
             return
         step = moved - settled
         step *= min(1.0, _BASE_STEP_M / size_m, _BASE_STEP_RAD / np.abs(step).max())
+        if not self._corrector.allows(forecast.aims[0], settled + step):
+            return
         if self._collision(*self._coming(motion, step)):
             return
         # A smaller step may fit within the arm's limits where the whole one does not.
@@ -91,9 +93,11 @@ class CorrectionLoop:
             motion.move_arm(step / 3, 2 * _BASE_PERIOD_S)
 
     def _forecast(self, motion: SupervisedMotion, ahead_s: float) -> Forecast:
+        sent = motion.sent(ahead_s)
         return Forecast(
             aims=self._aims(motion, ahead_s + AHEAD_S),
-            expected=motion.sent(ahead_s) + self._standing_error,
+            sent=sent,
+            expected=sent + self._standing_error,
             depth_m=self._depth_m(motion, ahead_s),
             track_m=self._machine.tips(self._aims(motion, ahead_s + _TRACK_S)),
         )

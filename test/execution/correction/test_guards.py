@@ -231,3 +231,19 @@ def test_settling_keeps_clear_of_the_live_scene(robot):
     error = robot.insert(planned())
     assert error.code == "COLLISION" and "'clamp'" in str(error)
     assert_gets_out(robot)
+
+
+@pytest.mark.parametrize(("seed", "name"), [(0, "curl"), (1, "gentle"), (2, "bent")])
+def test_the_bound_holds_for_the_bends_and_the_arm_together(tmp_path, seed, name):
+    def steps(core):
+        for _ in core.run(planned(name), True, True):
+            if robot.insertion.state is RobotState.MOVING:
+                record = robot.insertion.record
+                both = np.array([robot.commands[-1], record.planned.sample(record.place_s)])
+                sizes_m.append(np.linalg.norm(np.diff(MACHINE.tips(both), axis=0)))
+            yield
+
+    robot, sizes_m = robot_at_start(tmp_path, Rod(seed), name), []
+    robot.configure(max_correction_m=0.012)
+    assert robot.do(steps).code == "CORRECTION_LIMIT"
+    assert 0.011 < max(sizes_m) <= 0.012
