@@ -14,10 +14,6 @@ from ftl_planner_ros.execution.way_in.state import RobotState
 class Control(Protocol):
     """One goal's share in each step of `GoalRunner`. The generators are resumed once a tick."""
 
-    @property
-    def correction_m(self) -> float:
-        """How far the correction moves the model's tip now."""
-
     def check(self, course: Course) -> Generator[None, None, Course]:
         """Returns the course as it will be run, or refuses it. Nothing moves."""
 
@@ -33,8 +29,6 @@ class Control(Protocol):
 
 class OpenLoop:
     """The joints follow the course as it is. A tracker only measures."""
-
-    correction_m = 0.0
 
     def __init__(self, parts: Parts, mover: Moves) -> None:
         self._machine, self._insertion, self._mover = parts.machine, parts.insertion, mover

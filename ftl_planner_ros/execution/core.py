@@ -32,11 +32,11 @@ class Progress(NamedTuple):
 
 
 class _Latest(NamedTuple):
-    """Those objects of the latest goal that are asked how it goes."""
+    """What is asked about the latest goal."""
 
     mover: Mover
     meter: TipMeter
-    control: Control
+    corrected: bool
 
 
 class ExecutorCore:
@@ -101,9 +101,9 @@ class ExecutorCore:
         """None until the latest goal has begun to move."""
         if self._latest is None or (done := self._latest.mover.progress()) is None:
             return None
-        _, meter, control = self._latest
-        depth_m = self._insertion.depth_m
-        return Progress(*done, depth_m, meter.error_m, meter.measured, control.correction_m)
+        mover, meter, corrected = self._latest
+        depth_m, correction_m = self._insertion.depth_m, mover.correction_m() if corrected else 0.0
+        return Progress(*done, depth_m, meter.error_m, meter.measured, correction_m)
 
     def errors(self) -> TipErrors | None:
         """Of the latest goal. None if it never followed a path."""
@@ -121,5 +121,5 @@ class ExecutorCore:
         control: Control = (
             ClosedLoop(parts, mover, speed, self._experience) if correct else OpenLoop(parts, mover)
         )
-        self._latest = _Latest(mover, meter, control)
+        self._latest = _Latest(mover, meter, correct)
         return GoalRunner(parts, goal, control, mover, speed).steps()

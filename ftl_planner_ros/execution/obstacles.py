@@ -90,6 +90,11 @@ class Obstacles:
         find = self._backend.find_live_collision
         return self._worker.submit(find, trajectory, exempt_m, entry, np.inf)
 
+    def touched_at_rest(self, line: Trajectory, depths_m: Array, entry: Array) -> Collision | None:
+        """Both of those for a small move of the arm. A resting robot can wait for the answer."""
+        found = self.touched(line, depths_m, itself=False)
+        return found or self.touched_live(line, depths_m, entry).result()
+
     def _exempt_m(self, depths_m: Array) -> Array:
         return (1 + _DEPTH_ERROR) * depths_m + self._entry_length_m
 

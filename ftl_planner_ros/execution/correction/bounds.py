@@ -28,7 +28,6 @@ class BoundedStep(NamedTuple):
     """The next correction of the bends."""
 
     correction_rad: Array
-    size_m: float  # by how much it and the arm's share together move the model's tip
     excess: str  # what it would need beyond its bounds; empty if nothing
 
 
@@ -80,16 +79,14 @@ class CorrectionBounds:
         next_rad = self._within_limits(q[:2], next_rad)
 
         # The user's bound is on the whole, with the arm's share.
-        size_m = self.sizes_m(aims[0], sent, next_rad[None])[0]
-        if size_m > self._most_m:
+        if self.sizes_m(aims[0], sent, next_rad[None])[0] > self._most_m:
             excess = f"has reached {1e3 * self._most_m:.0f} mm, which is max_correction_m"
             sizes_m = self.sizes_m(aims[0], sent, _SHARES[:, None] * next_rad)
-            row = sizes_m.clip(min=self._most_m).argmin()
-            next_rad, size_m = _SHARES[row] * next_rad, sizes_m[row]
-        return BoundedStep(next_rad, float(size_m), excess)
+            next_rad = next_rad * _SHARES[sizes_m.clip(min=self._most_m).argmin()]
+        return BoundedStep(next_rad, excess)
 
     def sizes_m(self, aim: Array, sent: Array, corrections_rad: Array) -> Array:
-        """How far the model's tip is from that of `aim`, with the arm at `sent` and each of these."""
+        """The model's tip's distance from that of `aim`, with the arm at `sent`, for each row."""
         machine = self._machine
         corrected = np.repeat(sent[None], len(corrections_rad), axis=0)
         added_m = self._robot.tendons.pulls(self._radius_m * corrections_rad)

@@ -93,16 +93,11 @@ class TipCentring:
         if not self._corrector.allows(self._aim, line.positions[-1]):
             raise ExecutionError(
                 "CORRECTION_LIMIT",
-                f"The tip stays {1e3 * size_m:.1f} mm from its place, and to make that up would pass "
-                "max_correction_m. Calibrate the robot, and check the tracker's registration.",
+                f"The tip stays {1e3 * size_m:.1f} mm from its place, and to make that up would "
+                "pass max_correction_m. Calibrate the robot, and check the tracker.",
             )
         depths_m = np.full(len(line.times_s), self._insertion.depth_m)
-        found = self._obstacles.touched(line, depths_m, itself=False)
-        # The robot rests, so there is time to wait for the live scene.
-        if (
-            found := found
-            or self._obstacles.touched_live(line, depths_m, self._insertion.entry).result()
-        ):
+        if found := self._obstacles.touched_at_rest(line, depths_m, self._insertion.entry):
             raise found.error("With the correction", "Plan further from it.")
         yield from self._move_arm(line)
         left_m = yield from self._measure_miss()

@@ -1,10 +1,12 @@
 """A goal that is steered by the tracker: it checks the tracker, lines up, follows, and settles."""
 
 from collections.abc import Generator, Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from ftl_planner_ros.common import Array
+from ftl_planner_ros.errors import NotReadyError, TimingError
 from ftl_planner_ros.execution.checks import check_arm
 from ftl_planner_ros.execution.correction.bounds import stretch_for_room
 from ftl_planner_ros.execution.correction.centring import WATCH_S, TipCentring
@@ -27,7 +29,10 @@ from ftl_planner_ros.execution.way_in.rewinding import rewinding
 from ftl_planner_ros.pipeline.entry_zones import refuse_start_inside
 from ftl_planner_ros.tracking.estimator import BendErrorEstimator
 from ftl_planner_ros.tracking.samples import most_central
+from ftl_planner_ros.trajectory.lines import straight_line
 from ftl_planner_ros.trajectory.offsetting import shifted
+from ftl_planner_ros.trajectory.retiming import pause
+from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 _LINGER_S = 1.0  # at the route's end, for the last change of the arm's motion
 
@@ -59,10 +64,6 @@ class ClosedLoop:
         self._checked_view: RestingView | None = None  # once the tracker has passed its check
         self._estimator: BendErrorEstimator | None = None
         self._corrector: Corrector | None = None
-
-    @property
-    def correction_m(self) -> float:
-        return self._corrector.size_m if self._corrector else 0.0
 
     def check(self, course: Course) -> Generator[None, None, Course]:
         machine, insertion = self._machine, self._insertion
@@ -99,7 +100,7 @@ class ClosedLoop:
         leg = leg._replace(motion=leg.motion.lingering(_LINGER_S))
         loop, way_taken = (
             CorrectionLoop(self._parts, corrector, leg),
-            WayTaken(self._insertion, corrector),
+            WayTaken(self._machine, self._insertion, corrector),
         )
 
         def steer(running: SupervisedMotion) -> None:
@@ -108,6 +109,10 @@ class ClosedLoop:
 
         try:
             yield from self._mover.move(leg, corrector, steer)
+        except ExecutionError:
+            if not self._mover.cut_short:
+                yield from self._release_arm(way_taken, leg.aim)
+            raise
         finally:
             way_taken.close()
         if self._insertion.ends_inside:
@@ -172,6 +177,24 @@ class ClosedLoop:
         offset = mover.setpoints - lead_in.positions[-1]
         check_arm(shifted(self._insertion.record.planned, offset), machine)
         self._insertion.enter(offset)
+
+    def _release_arm(self, way_taken: WayTaken, aim: Trajectory) -> Iterator[None]:
+        """The bends let go of a wall as the robot slows. The arm can do so only once it rests."""
+        machine, share = self._machine, self._parts.settings.approach_speed
+        if (change := way_taken.arm_wind_up()) is None:
+            return
+        # If this cannot be done, the way out sheds that share of the correction as it goes.
+        with suppress(NotReadyError, TimingError):
+            positions = yield from self._controllers.rest()
+            start, limits = (
+                self._controllers.setpoints(positions),
+                machine.limits.scaled(share, share),
+            )
+            line = straight_line(start, start - change, limits)
+            depths_m = np.full(len(line.times_s), self._insertion.depth_m)
+            if not self._obstacles.touched_at_rest(line, depths_m, self._insertion.entry):
+                still = pause(aim.joint_names, aim.sample(self._insertion.record.place_s))
+                yield from self._mover.move(Leg.of(Phase.SETTLE, line, still), steer=way_taken.note)
 
     def _settle(self, corrector: Corrector, aim: Array) -> Iterator[None]:
         controllers, taken = self._controllers, SettlingTaken(self._insertion)

@@ -64,18 +64,12 @@ class Corrector:
         self._bounds = CorrectionBounds(parts.machine, self._most_m)
         # All that is added to the planned bends, with the share that the trajectory carries.
         self._correction_rad = self._previous_rad = estimator.bends(offset)
-        self._size_m = 0.0
         self._fault: ExecutionError | None = None
         self._steering = True
         self._free: ContactSample | None = None  # the last, once the tip has been found held
         self._good_s = self._steered_s = self._now()
         self._frozen = False
         self._learnt_m = np.zeros(3)  # how far all measurements have moved the estimated tip
-
-    @property
-    def size_m(self) -> float:
-        """How far the correction moves the model's tip."""
-        return self._size_m
 
     @property
     def noise_m(self) -> float:
@@ -148,7 +142,7 @@ class Corrector:
             forecast.aims, forecast.sent, now_rad, wanted_rad, elapsed_s, bending_rad_s
         )
         self._previous_rad, self._correction_rad = now_rad, step.correction_rad
-        self._size_m, excess = step.size_m, excess or step.excess
+        excess = excess or step.excess
         if excess and self._contact.suspicion:
             self._let_go(*self._contact.suspicion)
         elif excess:

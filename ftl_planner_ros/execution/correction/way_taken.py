@@ -2,37 +2,50 @@
 
 import numpy as np
 
+from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.execution.correction.corrector import Corrector
 from ftl_planner_ros.execution.motion.supervision import SupervisedMotion
 from ftl_planner_ros.execution.way_in.insertion import Insertion
 
 _DRAFT_PERIOD_S = 0.25  # so much of the correction is lost if the executor dies
+_WORTH_RELEASING_RAD = 2e-4  # about 0.1 mm at the tip
 _SETTLING_BLEND_S = 1.0  # what settling adds is stored as spread over so much of the route's end
 
 
 class WayTaken:
-    """Notes what one leg adds to the route at each place, and keeps the record up with that.
+    """Notes what is added to the route at each place, and keeps the record up with that.
 
     A correction that wound up against a wall is left out. The stored way then goes straight from
     the last correction with which the tip was free to the one with which the robot came to rest.
     """
 
-    def __init__(self, insertion: Insertion, corrector: Corrector) -> None:
-        self._insertion, self._corrector, self._route = insertion, corrector, insertion.record.route
+    def __init__(self, machine: Machine, insertion: Insertion, corrector: Corrector) -> None:
+        self._machine, self._insertion, self._corrector = machine, insertion, corrector
+        self._route = insertion.record.route
         # Each row has a steady time, a place and the joints' offsets. The table doubles when full.
         self._rows = np.zeros((2, 2 + len(self._route.joint_names)))
         self._rows[0, :2], self._count = (-np.inf, insertion.record.place_s), 1
         self._motion: SupervisedMotion | None = None
-        self._drafted_s = 0.0
+        self._drafted_s = -np.inf
 
     def note(self, motion: SupervisedMotion) -> None:
         """Call it with each step of the correction."""
         self._motion = motion
         self._append(motion)
-        if motion.time_s > self._drafted_s + _DRAFT_PERIOD_S:
-            self._drafted_s = motion.time_s
+        if (now_s := motion.start_s + motion.time_s) > self._drafted_s + _DRAFT_PERIOD_S:
+            self._drafted_s = now_s
             self._insertion.draft(*self._places_and_offsets())
+
+    def arm_wind_up(self) -> Array | None:
+        """What the arm's joints have gained since a tip that is held was last free, if anything."""
+        if self._corrector.last_free_s is None or self._motion is None:
+            return None
+        self._append(self._motion)
+        free, now = self._places_and_offsets()[1][-2:]
+        gained = now - free
+        self._machine.split(gained)[1][:] = 0
+        return gained if np.abs(gained).max() > _WORTH_RELEASING_RAD else None
 
     def close(self) -> None:
         """The leg has ended, in whatever way."""
@@ -43,7 +56,7 @@ class WayTaken:
     def _append(self, motion: SupervisedMotion) -> None:
         if self._count == len(self._rows):
             self._rows = np.vstack([self._rows, np.empty_like(self._rows)])
-        place_s = float(motion.places_s())
+        place_s = self._insertion.record.place_s
         self._rows[self._count, :2] = motion.start_s + motion.time_s, place_s
         self._rows[self._count, 2:] = motion.commanded() - self._route.sample(place_s)
         self._count += 1

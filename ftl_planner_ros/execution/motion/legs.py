@@ -72,6 +72,10 @@ class Moves(Protocol):
     def setpoints(self) -> Array:
         """Of the robot when it last rested, which is where the next motion begins."""
 
+    @property
+    def cut_short(self) -> bool:
+        """Whether the latest leg was stopped at once, so the robot may be off its command."""
+
     def rest(self) -> Generator[None, None, Array]:
         """Waits until the robot stands still, and returns its measured positions."""
 

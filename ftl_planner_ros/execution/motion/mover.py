@@ -18,6 +18,7 @@ from ftl_planner_ros.execution.motion.legs import (
 from ftl_planner_ros.execution.motion.supervision import SupervisedMotion
 from ftl_planner_ros.execution.motion.tip_meter import TipMeter
 from ftl_planner_ros.execution.parts import Parts
+from ftl_planner_ros.execution.settings import tip_distance_m
 from ftl_planner_ros.tracking.samples import TipMeasurement
 
 _LOG_PERIOD_S = 0.019  # every second tick
@@ -45,7 +46,6 @@ class Mover:
 
     @property
     def cut_short(self) -> bool:
-        """Whether the latest leg was stopped at once, so the robot may be off its command."""
         return self._latest is not None and not self._latest[1].arrived
 
     @property
@@ -61,6 +61,12 @@ class Mover:
         length_s = max(leg.motion.source_s[-1] - start_s, 1e-9)
         share = float(np.clip((motion.places_s() - start_s) / length_s, 0, 1))
         return "stop" if motion.slowing else leg.phase.value, share
+
+    def correction_m(self) -> float:
+        """How far the latest leg's command has the model's tip from its plan."""
+        assert self._latest is not None
+        leg, motion = self._latest
+        return tip_distance_m(self._machine, motion.commanded(), leg.aim.sample(motion.places_s()))
 
     def rest(self) -> Generator[None, None, Array]:
         positions = yield from self._controllers.rest()

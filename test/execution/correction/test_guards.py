@@ -233,17 +233,16 @@ def test_settling_keeps_clear_of_the_live_scene(robot):
     assert_gets_out(robot)
 
 
-@pytest.mark.parametrize(("seed", "name"), [(0, "curl"), (1, "gentle"), (2, "bent")])
-def test_the_bound_holds_for_the_bends_and_the_arm_together(tmp_path, seed, name):
-    def steps(core):
-        for _ in core.run(planned(name), True, True):
-            if robot.insertion.state is RobotState.MOVING:
-                record = robot.insertion.record
-                both = np.array([robot.commands[-1], record.planned.sample(record.place_s)])
-                sizes_m.append(np.linalg.norm(np.diff(MACHINE.tips(both), axis=0)))
-            yield
+@pytest.mark.parametrize("name", ["gentle", "curl"])
+def test_the_bound_holds_for_the_bends_and_the_arm_together(tmp_path, name):
+    def drift():
+        robot.sensor.fail("bump", 1, -0.25 * robot.truth[-1][1])
+        record = robot.insertion.record
+        both = np.array([robot.commands[-1], record.planned.sample(record.place_s + 0.01)])
+        sizes_m.append(np.linalg.norm(np.diff(MACHINE.tips(both), axis=0)))
 
-    robot, sizes_m = robot_at_start(tmp_path, Rod(seed), name), []
+    robot, sizes_m = robot_at_start(tmp_path, Rod(0, flaws=0.0), name), []
     robot.configure(max_correction_m=0.012)
-    assert robot.do(steps).code == "CORRECTION_LIMIT"
+    at_depth(robot, 0.001, lambda: setattr(robot, "on_tick", drift))
+    assert robot.insert(planned(name)).code == "CORRECTION_LIMIT"
     assert 0.011 < max(sizes_m) <= 0.012
