@@ -49,4 +49,5 @@ class OpenLoop:
         yield from self._mover.move(leg)
 
     def finish(self, ending: Exception | None) -> ExpectedTip | None:
-        return None
+        expected = self._mover.expected_tip()
+        return expected if expected and expected.seen_at_s is None else None

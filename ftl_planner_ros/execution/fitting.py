@@ -35,8 +35,7 @@ def from_rest(machine: Machine, motion: RetimedTrajectory, setpoints: Array) -> 
     """As it can be sent to a robot that is held at `setpoints`: fitted, led in, and slow enough."""
     limits = machine.limits
     motion = motion.changed(within_ranges(machine, motion.trajectory)).led_in(setpoints, limits)
-    slower = max(1.0, limits.stretch_needed(motion.trajectory))
-    return RetimedTrajectory(motion.trajectory.stretched(slower), motion.source_s)
+    return motion.stretched(max(1.0, limits.stretch_needed(motion.trajectory)))
 
 
 def _passes_a_range(machine: Machine, trajectory: Trajectory) -> bool:

@@ -7,10 +7,11 @@ from ftl_planner_ros.execution.joining import RestingRobot
 from ftl_planner_ros.execution.motion.legs import Phase
 from ftl_planner_ros.execution.parts import Parts
 from ftl_planner_ros.execution.way_in.insertion import OUTSIDE_DEPTH_M
+from ftl_planner_ros.execution.way_in.last_seen import way_back
 from ftl_planner_ros.execution.way_in.retracing import Way
 from ftl_planner_ros.execution.way_in.state import RobotState
 from ftl_planner_ros.pipeline.entry_zones import refuse_start_inside
-from ftl_planner_ros.trajectory.retiming import pause
+from ftl_planner_ros.trajectory.retiming import RetimedTrajectory, pause
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 
@@ -22,6 +23,7 @@ class Course(NamedTuple):
     from_outside: bool = False  # the way begins at an entry that the robot has yet to enter
     outwards: bool = False  # it retraces the way in, so nothing may keep it from running
     corrected: bool = False  # the tracker steers it, and will steer its resume
+    way_back: RetimedTrajectory | None = None  # along the route, to the start of the way
     approach_to: Trajectory | None = None  # the robot must first be brought to the start of this
     free_move: Trajectory | None = None  # it runs outside, and in the place of the way
 
@@ -63,20 +65,29 @@ class Run:
 
 
 class Resume:
-    """Finishes the goal that was stopped."""
+    """Finishes the goal that was stopped.
+
+    A corrected robot that went on without its tracker may be as far off as a knocked tracker would
+    show it. So it first goes back to where it was last seen, where the two can be told apart.
+    """
 
     def __init__(self, parts: Parts, speed: float) -> None:
         self._insertion, self._obstacles, self._speed = parts.insertion, parts.obstacles, speed
+        self._machine = parts.machine
 
     def course(self, robot: RestingRobot) -> Course:
         insertion = self._insertion
         self._obstacles.refresh()
-        way = insertion.remainder().stretched(1 / self._speed)
+        way, record = insertion.remainder().stretched(1 / self._speed), insertion.record
         if insertion.state is RobotState.APPROACHING:
             return Course(way, from_outside=True, approach_to=way.planned)
-        return Course(
-            way, outwards=insertion.record.outwards or insertion.is_retraced_by(way.planned)
-        )
+        if record.outwards or insertion.is_retraced_by(way.planned):
+            return Course(way, outwards=True)
+        seen_at_s = record.expected_tip.seen_at_s if record.expected_tip else None
+        if not record.corrected or seen_at_s is None:
+            return Course(way)
+        back = way_back(self._machine, record, seen_at_s).stretched(1 / self._speed)
+        return Course(insertion.remainder(seen_at_s).stretched(1 / self._speed), way_back=back)
 
 
 class Retract:

@@ -13,6 +13,7 @@ from ftl_planner_ros.execution.joining import RestingRobot
 from ftl_planner_ros.execution.motion.legs import Leg, Phase
 from ftl_planner_ros.execution.motion.mover import Mover
 from ftl_planner_ros.execution.parts import Parts
+from ftl_planner_ros.execution.way_in.record import ON_PATH
 from ftl_planner_ros.execution.way_in.rewinding import rewinding
 from ftl_planner_ros.execution.way_in.state import RobotState
 from ftl_planner_ros.trajectory.retiming import RetimedTrajectory
@@ -39,16 +40,16 @@ class GoalRunner:
             self._insertion.leave()
             return
         course, approach = yield from self._check(course)
-        places_s = yield from self._prepare(course, approach)
-        if course.free_move:
-            yield from self._move_freely(course.free_move)
-            return
-        yield from self._control.prepare()
-        moving = self._depart(course, places_s)
         try:
-            yield from moving
+            places_s = yield from self._prepare(course, approach)
+            if course.free_move:
+                yield from self._move_freely(course.free_move)
+                return
+            yield from self._control.prepare()
+            yield from self._move(course, places_s)
         except Exception as error:
-            yield from self._finish_stopped(error)
+            if self._insertion.state is RobotState.MOVING:
+                yield from self._finish_stopped(error)
             raise
         self._insertion.arrive(self._control.finish(None))
 
@@ -84,22 +85,40 @@ class GoalRunner:
             self._insertion.mark_corrected()
         if approach:
             yield from self._approach(approach)
-        elif not course.from_outside and (
-            line := rewinding(self._machine, self._mover.setpoints, way.start)
-        ):
-            yield from self._mover.move(Leg.of(Phase.REWIND, line.stretched(1 / self._speed)))
+        elif not course.from_outside:
+            yield from self._rewind(
+                course.way_back.trajectory.positions[0] if course.way_back else way.start
+            )
+        if course.way_back:
+            yield from self._go_back(course.way_back)
         return places_s
 
-    def _depart(self, course: Course, places_s: Array) -> Iterator[None]:
-        """Returns the steps of the motion along the route, of which the record now knows."""
+    def _move(self, course: Course, places_s: Array) -> Iterator[None]:
         way, insertion = course.way, self._insertion
-        if course.from_outside:  # lining up may have left a correction
+        if course.corrected:  # lining up, or going back, has changed the correction
             way = way.carrying(insertion.offset)
-        motion = from_rest(
-            self._machine, RetimedTrajectory(way.taken, places_s), self._mover.setpoints
+        leg = self._leg_along_route(course.phase, RetimedTrajectory(way.taken, places_s))
+        insertion.depart(ON_PATH if course.corrected else None)
+        yield from self._control.move(leg)
+
+    def _leg_along_route(self, phase: Phase, motion: RetimedTrajectory) -> Leg:
+        motion = from_rest(self._machine, motion, self._mover.setpoints)
+        return Leg(phase, motion, self._insertion.record.planned)
+
+    def _rewind(self, goal: Array) -> Iterator[None]:
+        if line := rewinding(self._machine, self._mover.setpoints, goal):
+            yield from self._mover.move(Leg.of(Phase.REWIND, line.stretched(1 / self._speed)))
+
+    def _go_back(self, motion: RetimedTrajectory) -> Iterator[None]:
+        """The tracker is not believed yet, so this is not steered, and teaches nothing."""
+        leg, expected_tip = (
+            self._leg_along_route(Phase.RETRACT, motion),
+            self._insertion.expected_tip,
         )
-        insertion.depart()
-        return self._control.move(Leg(course.phase, motion, insertion.record.planned))
+        self._insertion.depart(expected_tip)
+        yield from self._mover.move(leg)
+        self._insertion.stop(expected_tip._replace(seen_at_s=None) if expected_tip else None)
+        yield from self._mover.rest()
 
     def _move_freely(self, move: Trajectory) -> Iterator[None]:
         motion = from_rest(self._machine, RetimedTrajectory.whole(move), self._mover.setpoints)

@@ -34,6 +34,9 @@ class RetimedTrajectory:
     def reversed(self) -> "RetimedTrajectory":
         return RetimedTrajectory(self.trajectory.reversed(), self.source_s[::-1])
 
+    def stretched(self, factor: float) -> "RetimedTrajectory":
+        return RetimedTrajectory(self.trajectory.stretched(factor), self.source_s)
+
     def changed(self, trajectory: Trajectory) -> "RetimedTrajectory":
         """With another curve in the same time."""
         source_s = np.interp(trajectory.times_s, self.trajectory.times_s, self.source_s)
@@ -99,6 +102,16 @@ def since(trajectory: Trajectory, start_s: float, limits: JointLimits) -> Retime
     duration_s = trajectory.duration_s
     backwards = until(trajectory.reversed(), duration_s - start_s, limits).reversed()
     return RetimedTrajectory(backwards.trajectory, duration_s - backwards.source_s)
+
+
+def between(
+    trajectory: Trajectory, start_s: float, stop_s: float, limits: JointLimits
+) -> RetimedTrajectory:
+    """The curve from rest where it is at `start_s`, to rest where it is at `stop_s`."""
+    head = until(trajectory, stop_s, limits)
+    own_s = head.trajectory.times_s
+    part = since(head.trajectory, float(np.interp(start_s, head.source_s, own_s)), limits)
+    return RetimedTrajectory(part.trajectory, np.interp(part.source_s, own_s, head.source_s))
 
 
 def slowed(trajectory: Trajectory, begin_s: float, limits: JointLimits) -> RetimedTrajectory | None:

@@ -14,7 +14,6 @@ from ftl_planner_ros.execution.correction.corrector import Corrector
 from ftl_planner_ros.execution.correction.loop import CorrectionLoop
 from ftl_planner_ros.execution.correction.run_up import RunUp, plan_run_up
 from ftl_planner_ros.execution.correction.tracker_checks import (
-    REGISTER,
     check_test_loop,
     describe_misplaced_tip,
 )
@@ -24,7 +23,7 @@ from ftl_planner_ros.execution.goals import Course
 from ftl_planner_ros.execution.motion.legs import LEAST_FOR_MEDIAN, Leg, Moves, Phase, RestingView
 from ftl_planner_ros.execution.motion.supervision import SupervisedMotion
 from ftl_planner_ros.execution.parts import Parts
-from ftl_planner_ros.execution.way_in.record import AFTER_BLIND_STOP, ON_PATH, ExpectedTip
+from ftl_planner_ros.execution.way_in.record import ON_PATH, ExpectedTip
 from ftl_planner_ros.execution.way_in.rewinding import rewinding
 from ftl_planner_ros.pipeline.entry_zones import refuse_start_inside
 from ftl_planner_ros.tracking.estimator import BendErrorEstimator
@@ -34,6 +33,8 @@ from ftl_planner_ros.trajectory.offsetting import shifted
 from ftl_planner_ros.trajectory.retiming import pause
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
+# After a second without its tracker the tip may be this far off, which is checked before it moves.
+_AFTER_BLIND_STOP = ExpectedTip(np.zeros(3), 0.015)
 _LINGER_S = 1.0  # at the route's end, for the last change of the arm's motion
 
 
@@ -74,9 +75,12 @@ class ClosedLoop:
         if course.outwards:  # the plain way out has no need of the scene, but the steering has
             self._obstacles.refresh()
         view = yield from self._watch(offset)
-        # A tip that slack tendons have let go can be judged only once they are wound back.
-        if course.from_outside or not rewinding(machine, self._mover.setpoints, way.start):
-            self._check_view(view, offset, course.from_outside)
+        if course.from_outside:
+            self._check_view(view, offset, None)
+        elif course.way_back:
+            self._check_view(view, offset, _AFTER_BLIND_STOP)
+        elif not rewinding(machine, self._mover.setpoints, way.start):
+            self._checked_view = self._check_view(view, offset, insertion.expected_tip)
         if course.from_outside:
             self._run_up = plan_run_up(self._parts, way.planned, self._speed)
             if left := insertion.last_entry():  # the approach itself ends too far back to notice
@@ -88,10 +92,10 @@ class ClosedLoop:
         if self._run_up:
             yield from self._line_up(self._run_up)
             return
-        offset = self._insertion.offset
-        view = self._checked_view or self._check_view(
-            (yield from self._watch(offset)), offset, False
-        )
+        if (view := self._checked_view) is None:
+            # The robot has had to go back, or to be wound back, before its tip could be judged.
+            offset, expected = self._insertion.offset, self._insertion.expected_tip
+            view = self._check_view((yield from self._watch(offset)), offset, expected)
         self._engage(view, entering=False)
 
     def move(self, leg: Leg) -> Iterator[None]:
@@ -122,7 +126,10 @@ class ClosedLoop:
         code = getattr(ending, "code", "INTERNAL_ERROR") if ending else "SUCCESS"
         if self._estimator and code in ("SUCCESS", "CANCELED"):
             self._experience.keep(self._estimator)
-        return AFTER_BLIND_STOP if code == "TRACKER_LOST" else ON_PATH
+        if self._corrector is None:  # it has only gone back, unsteered
+            return self._insertion.expected_tip
+        # What was seen with a correction that has been rejected says nothing of the robot now.
+        return (self._mover.expected_tip() if self._corrector.steering else None) or ON_PATH
 
     def _watch(self, offset: Array) -> Generator[None, None, RestingView]:
         view = yield from self._mover.watch(self._mover.setpoints - offset, WATCH_S)
@@ -131,14 +138,15 @@ class ClosedLoop:
             raise ExecutionError("NO_TRACKER", f"A correction needs a tracker. {flaw}")
         return view
 
-    def _check_view(self, view: RestingView, offset: Array, outside: bool) -> RestingView:
+    def _check_view(
+        self, view: RestingView, offset: Array, expected: ExpectedTip | None
+    ) -> RestingView:
         """Raises unless the tracker sees the resting tip about where that can be."""
-        expected = None if outside else self._insertion.expected_tip
         aim, seen_m = self._mover.setpoints - offset, np.median(view.tips_m, axis=0)
         if mismatch := describe_misplaced_tip(self._machine, aim, seen_m, expected):
-            way_out = "" if outside else " A retraction without correction needs no tracker."
-            raise ExecutionError("TRACKER_MISMATCH", f"{mismatch} {REGISTER}{way_out}")
-        self._checked_view = view
+            if self._insertion.inserted:
+                mismatch += " A retraction without correction needs no tracker."
+            raise ExecutionError("TRACKER_MISMATCH", mismatch)
         return view
 
     def _engage(self, view: RestingView, entering: bool) -> Corrector:
@@ -193,7 +201,7 @@ class ClosedLoop:
             line = straight_line(start, start - change, limits)
             depths_m = np.full(len(line.times_s), self._insertion.depth_m)
             if not self._obstacles.touched_at_rest(line, depths_m, self._insertion.entry):
-                still = pause(aim.joint_names, aim.sample(self._insertion.record.place_s))
+                still = pause(aim.joint_names, aim.sample(self._insertion.place_s))
                 yield from self._mover.move(Leg.of(Phase.SETTLE, line, still), steer=way_taken.note)
 
     def _settle(self, corrector: Corrector, aim: Array) -> Iterator[None]:

@@ -8,6 +8,7 @@ from ftl_planner_ros.common import Array
 from ftl_planner_ros.execution.correction.bounds import CorrectionBounds
 from ftl_planner_ros.execution.correction.tracker_checks import REGISTER
 from ftl_planner_ros.execution.errors import ExecutionError
+from ftl_planner_ros.execution.motion.legs import Observation
 from ftl_planner_ros.execution.parts import Parts
 from ftl_planner_ros.robot.poses import transform
 from ftl_planner_ros.tracking.contact import ContactDetector, ContactSample
@@ -88,14 +89,14 @@ class Corrector:
     def expect_samples(self) -> None:
         self._good_s = self._steered_s = self._now()
 
-    def observe(self, measurement: TipMeasurement, aim: Array, aim_m: Array) -> Array:
+    def observe(self, measurement: TipMeasurement, aim: Array, aim_m: Array) -> Observation:
         estimator, time_s = self._estimator, measurement.time_s
         planned_rad, drift_rad = estimator.bends(aim), estimator.drift_rad(time_s)
         found = estimator.predict(time_s, measurement.positions, planned_rad)
         self._learnt_m = self._learnt_m + found.tip_by_bends @ drift_rad
         tip_m = measurement.marker_m - (found.marker_m - found.tip_m)
         if self._fault:
-            return tip_m
+            return Observation(tip_m, trusted=False)
         model_m = self._machine.tips(measurement.positions[None])[0]
         verdict = self._outliers.judge(measurement, found, model_m)
         self._frozen = verdict == "frozen"
@@ -103,7 +104,7 @@ class Corrector:
             jump = f"The tracker's tip jumped by {1e3 * self._outliers.jump_m:.0f} mm"
             self._note_fault("TRACKER_MISMATCH", f"{jump}, and stayed there. {REGISTER}")
         if verdict != "good":
-            return tip_m
+            return Observation(tip_m, trusted=False)
         self._good_s = self._now()
         lesson_m = estimator.learn(found, measurement.marker_m, self.noise_m)
         added_rad, reckoned_m = found.bends_rad - planned_rad, found.tip_m - self._learnt_m
@@ -116,7 +117,7 @@ class Corrector:
         elif (shift_m := float(np.linalg.norm(estimator.shift_m))) > _MOST_SHIFT_M:
             cause = f"The tracker's tip is {1e3 * shift_m:.0f} mm from any that bending can reach."
             self._reject("TRACKER_MISMATCH", f"{cause} {REGISTER}")
-        return tip_m
+        return Observation(tip_m, trusted=True)
 
     def fault(self) -> ExecutionError | None:
         if not self._fault and (silence_s := self._now() - self._good_s) > self._timeout_s:

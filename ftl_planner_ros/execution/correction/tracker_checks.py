@@ -26,19 +26,27 @@ def describe_misplaced_tip(
     Without an expectation, the tip may be as far off as a model can be wrong.
     """
     tip, length_m = entry_at(machine, aim), machine.robot.length_m
+    if expected:
+        moved_m = np.linalg.norm(seen_m - tip.point_m - expected.offset_m)
+        if moved_m > expected.tolerance_m:
+            cause = "The robot has not moved by itself, so the tracker has."
+            if expected.seen_at_s is not None:
+                cause = "Either it has moved, or the robot strayed without it; a resume finds out."
+            return (
+                f"The tracker shows the tip {1e3 * moved_m:.1f} mm from where it should rest "
+                f"(allowed: {1e3 * expected.tolerance_m:g}). {cause} {REGISTER}"
+            )
     along_m, across_m = tip.locate(seen_m)
     straight_m = machine.base_poses(aim[None])[0] @ [0, 0, length_m, 1]
     bent_m = _BENT_ERROR * np.linalg.norm(tip.point_m - straight_m[:3])
     allowed_m = length_m * np.array([_ALONG_ERROR, STRAIGHT_ERROR]) + bent_m
-    if expected:
-        allowed_m = np.full(2, expected.tolerance_m)
     if abs(along_m) <= allowed_m[0] and across_m <= allowed_m[1]:
         return ""
     side = "ahead of" if along_m > 0 else "behind"
     return (
         f"The tracker's tip is {1e3 * abs(along_m):.1f} mm {side} where it should be and "
         f"{1e3 * across_m:.1f} mm aside (allowed: {1e3 * allowed_m[0]:.0f} and "
-        f"{1e3 * allowed_m[1]:.0f})."
+        f"{1e3 * allowed_m[1]:.0f}). {REGISTER}"
     )
 
 

@@ -25,7 +25,7 @@ class WayTaken:
         self._route = insertion.record.route
         # Each row has a steady time, a place and the joints' offsets. The table doubles when full.
         self._rows = np.zeros((2, 2 + len(self._route.joint_names)))
-        self._rows[0, :2], self._count = (-np.inf, insertion.record.place_s), 1
+        self._rows[0, :2], self._count = (-np.inf, insertion.place_s), 1
         self._motion: SupervisedMotion | None = None
         self._drafted_s = -np.inf
 
@@ -56,7 +56,7 @@ class WayTaken:
     def _append(self, motion: SupervisedMotion) -> None:
         if self._count == len(self._rows):
             self._rows = np.vstack([self._rows, np.empty_like(self._rows)])
-        place_s = self._insertion.record.place_s
+        place_s = self._insertion.place_s
         self._rows[self._count, :2] = motion.start_s + motion.time_s, place_s
         self._rows[self._count, 2:] = motion.commanded() - self._route.sample(place_s)
         self._count += 1
@@ -73,7 +73,7 @@ class SettlingTaken:
 
     def __init__(self, insertion: Insertion) -> None:
         self._insertion, self._end = insertion, insertion.place
-        end_s = insertion.record.place_s
+        end_s = insertion.place_s
         self._places_s = np.array([max(insertion.goal_start_s, end_s - _SETTLING_BLEND_S), end_s])
         self._drafted_s = -np.inf
 

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.execution.errors import ExecutionError
 from ftl_planner_ros.execution.motion.supervision import SupervisedMotion
+from ftl_planner_ros.execution.way_in.record import ExpectedTip
 from ftl_planner_ros.tracking.samples import TipMeasurement
 from ftl_planner_ros.trajectory.retiming import RetimedTrajectory
 from ftl_planner_ros.trajectory.trajectory import Trajectory
@@ -42,14 +43,21 @@ class Leg(NamedTuple):
         return cls(phase, RetimedTrajectory.whole(line), aim or line)
 
 
+class Observation(NamedTuple):
+    """The tip by one measurement."""
+
+    tip_m: Array
+    trusted: bool  # it is no outlier, and the tracker has not failed
+
+
 class Observer(Protocol):
     """Hears each of the tracker's measurements, and may end the goal for what it hears."""
 
     def expect_samples(self) -> None:
         """Nobody has listened for a while, which is no silence of the tracker."""
 
-    def observe(self, measurement: TipMeasurement, aim: Array, aim_m: Array) -> Array:
-        """Returns the measured tip. `aim` has the planned joints then, and `aim_m` their tip."""
+    def observe(self, measurement: TipMeasurement, aim: Array, aim_m: Array) -> Observation:
+        """`aim` has the planned joints at the measurement's time, and `aim_m` their tip."""
 
     def fault(self) -> ExecutionError | None:
         """Why the robot should slow to rest, if it should."""
@@ -75,6 +83,9 @@ class Moves(Protocol):
     @property
     def cut_short(self) -> bool:
         """Whether the latest leg was stopped at once, so the robot may be off its command."""
+
+    def expected_tip(self) -> ExpectedTip | None:
+        """By the last measurements along the route. None if too few were to be trusted."""
 
     def rest(self) -> Generator[None, None, Array]:
         """Waits until the robot stands still, and returns its measured positions."""

@@ -1,5 +1,6 @@
 """Runs the legs of one goal, one after another. It watches, measures and logs each."""
 
+from collections import deque
 from collections.abc import Callable, Generator
 
 import numpy as np
@@ -19,6 +20,9 @@ from ftl_planner_ros.execution.motion.supervision import SupervisedMotion
 from ftl_planner_ros.execution.motion.tip_meter import TipMeter
 from ftl_planner_ros.execution.parts import Parts
 from ftl_planner_ros.execution.settings import tip_distance_m
+from ftl_planner_ros.execution.way_in.last_seen import LastSeen, expected_tip
+from ftl_planner_ros.execution.way_in.record import ExpectedTip
+from ftl_planner_ros.execution.way_in.state import RobotState
 from ftl_planner_ros.tracking.samples import TipMeasurement
 
 _LOG_PERIOD_S = 0.019  # every second tick
@@ -38,6 +42,7 @@ class Mover:
         self._setpoints = np.empty(0)
         self._latest: tuple[Leg, SupervisedMotion] | None = None
         self._unconfirmed: list[Controller] = []
+        self._seen: deque[LastSeen] = deque(maxlen=LEAST_FOR_MEDIAN)
         self._logged_s = 0.0
 
     @property
@@ -61,6 +66,13 @@ class Mover:
         length_s = max(leg.motion.source_s[-1] - start_s, 1e-9)
         share = float(np.clip((motion.places_s() - start_s) / length_s, 0, 1))
         return "stop" if motion.slowing else leg.phase.value, share
+
+    def expected_tip(self) -> ExpectedTip | None:
+        if len(self._seen) < LEAST_FOR_MEDIAN:
+            return None
+        places_s, errors_m = zip(*self._seen, strict=True)
+        seen = LastSeen(float(np.median(places_s)), np.median(errors_m, axis=0))
+        return expected_tip(self._machine, self._insertion.record, seen)
 
     def correction_m(self) -> float:
         """How far the latest leg's command has the model's tip from its plan."""
@@ -88,7 +100,7 @@ class Mover:
             for measurement in self._meter.measurements():
                 if measurement.time_s >= began_s:
                     view.measurements.append(measurement)
-                    view.tips_m.append(self._see(measurement, aim, observer, counts=False))
+                    view.tips_m.append(self._see(measurement, aim, observer))
                 enough = len(view.tips_m) >= LEAST_FOR_MEDIAN
                 if enough and measurement.time_s >= began_s + duration_s:
                     return view
@@ -110,6 +122,8 @@ class Mover:
             lambda: self._canceled() or fault is not None,
         )
         self._latest, heard = (leg, motion), list[TipMeasurement]()
+        if leg.phase.along_route:
+            self._seen.clear()
         if observer:
             observer.expect_samples()
         try:
@@ -146,20 +160,30 @@ class Mover:
         for measurement in measurements:
             # Until both halves have their goals, the motion stands at its first point.
             ahead_s = measurement.time_s - motion.start_s - motion.time_s if motion.running else 0.0
-            self._see(measurement, leg.aim.sample(motion.places_s(ahead_s)), observer, counts)
+            source_s = float(motion.places_s(ahead_s))
+            place_s = source_s if leg.phase.along_route else None
+            self._see(measurement, leg.aim.sample(source_s), observer, place_s, counts)
         self._meter.note_modelled(motion.tip_error_m, counts)
         return measurements
 
     def _see(
-        self, measurement: TipMeasurement, aim: Array, observer: Observer | None, counts: bool
+        self,
+        measurement: TipMeasurement,
+        aim: Array,
+        observer: Observer | None,
+        place_s: float | None = None,
+        counts: bool = False,
     ) -> Array:
-        """Returns the measured tip."""
-        aim_m = self._machine.tips(aim[None])[0]
+        """Returns the measured tip. `place_s` is where the robot was then, if it has moved on."""
+        aim_m, model_m = self._machine.tips(np.array([aim, measurement.positions]))
         if observer:
-            tip_m = observer.observe(measurement, aim, aim_m)
+            tip_m, trusted = observer.observe(measurement, aim, aim_m)
         else:
-            tip_m = self._meter.tip_of(measurement, aim)
+            tip_m, trusted = self._meter.tip_of(measurement, aim), True
         self._meter.note_measured(measurement.time_s, tip_m, aim_m, counts)
+        if trusted and self._insertion.state is RobotState.MOVING:
+            place_s = self._insertion.place_s if place_s is None else place_s
+            self._seen.append(LastSeen(place_s, tip_m - model_m))
         return tip_m
 
     def _log_joints(self, leg: Leg, motion: SupervisedMotion, corrected: bool) -> None:

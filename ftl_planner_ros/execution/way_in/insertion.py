@@ -101,6 +101,10 @@ class Insertion:
         return self._record.expected_tip if self._record else None
 
     @property
+    def place_s(self) -> float:
+        return self.record.place_s
+
+    @property
     def goal_start_s(self) -> float:
         """The place at which the latest goal began."""
         return self._record.goal_start_s if self._record else 0.0
@@ -158,12 +162,13 @@ class Insertion:
                 f"{self._stray} Check the tendons' zero, or raise rejoin_factor. {RESET_ADVICE}",
             )
 
-    def remainder(self) -> retracing.Way:
-        """What is left of the latest goal."""
+    def remainder(self, from_s: float | None = None) -> retracing.Way:
+        """What is left of the latest goal, from the robot's place or from this one."""
         if self.state in (RobotState.OUTSIDE, RobotState.ARRIVED, RobotState.LOST):
             raise ExecutionError("NOTHING_TO_RESUME", "No motion is unfinished. Send a trajectory.")
         self.require_on_route()
-        return retracing.remainder(self.record, self._machine)
+        from_s = self.record.place_s if from_s is None else from_s
+        return retracing.remainder(self.record, self._machine, from_s)
 
     def way_out(self, depth_m: float = 0.0) -> retracing.Way:
         """The direct way out, until the robot is so deep."""
@@ -217,7 +222,8 @@ class Insertion:
         state = RobotState.APPROACHING if approaching else RobotState.STOPPED
         record = Record(state, way.taken, way.aim, corrected=corrected, outwards=outwards)
         if self.inserted:
-            record = replace(record, expected_tip=self.record.expected_tip)
+            if expected := self.expected_tip:  # the old route's places mean nothing on the new one
+                record = replace(record, expected_tip=expected._replace(seen_at_s=None))
             if self.record.begins_at_entry:
                 record = retracing.after_way_in(record, self.record, self.route)
             else:
@@ -240,10 +246,9 @@ class Insertion:
         self._keep(record := replace(self.record, corrected=True))
         self._write(lambda: self._store.save(record))
 
-    def depart(self) -> None:
-        """The robot is about to move along the route."""
+    def depart(self, expected_tip: ExpectedTip | None = None) -> None:
+        """The robot is about to move along the route. `expected_tip` holds wherever it ends."""
         record = self.record
-        expected_tip = ON_PATH if record.corrected else None
         moving = replace(record, state=RobotState.MOVING, expected_tip=expected_tip)
         self._change("depart", moving, must_store=not record.outwards)
 

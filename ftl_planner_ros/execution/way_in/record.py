@@ -21,16 +21,19 @@ _PLAIN_FIELDS = ("goal_start_s", "place_s", "begins_at_entry", "corrected", "out
 
 
 class ExpectedTip(NamedTuple):
-    """Where a tracker should find the resting tip, as an offset from the tip's planned place."""
+    """Where a tracker should find the resting tip, as an offset from the tip's planned place.
+
+    A robot does not move while it rests. So if the tip is found elsewhere, the tracker has moved.
+    """
 
     offset_m: Array
     tolerance_m: float
+    seen_at_s: float | None = None  # the place at which it holds, if the robot went on blind
 
 
+SEEN_TOLERANCE_M = 0.0045  # for the tracker's noise, and for a body that creeps a little at rest
 # A correction keeps the tip about this near to its plan, so this holds wherever it is cut short.
 ON_PATH = ExpectedTip(np.zeros(3), 0.006)
-# The robot went on for up to a second without its tracker.
-AFTER_BLIND_STOP = ExpectedTip(np.zeros(3), 0.015)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +65,7 @@ class Record:
         header = {name: getattr(self, name) for name in _PLAIN_FIELDS}
         header |= {"state": self.state.value, "joint_names": list(self.route.joint_names)}
         if tip := self.expected_tip:
-            header["expected_tip"] = [tip.offset_m.tolist(), tip.tolerance_m]
+            header["expected_tip"] = [tip.offset_m.tolist(), *tip[1:]]
         arrays = {name: getattr(self.route, name) for name in _ARRAYS}
         if self.aim is not None:
             arrays |= {f"aim_{name}": getattr(self.aim, name) for name in _ARRAYS}
@@ -80,7 +83,7 @@ class Record:
         if "aim_times_s" in arrays:
             aim = Trajectory(joint_names, *(arrays[f"aim_{name}"] for name in _ARRAYS))
         if tip := header.get("expected_tip"):
-            expected_tip = ExpectedTip(np.array(tip[0]), tip[1])
+            expected_tip = ExpectedTip(np.array(tip[0]), *tip[1:])
         plain = {name: header[name] for name in _PLAIN_FIELDS}
         return cls(RobotState(header["state"]), route, aim, expected_tip=expected_tip, **plain)
 
@@ -96,11 +99,10 @@ def _from_flags(header: dict[str, Any]) -> dict[str, Any]:
     else:
         state = RobotState.STOPPED
     corrected = header.get("corrected", False)
-    expected_tip = AFTER_BLIND_STOP if header.get("blind") else ON_PATH
     return header | {
         "state": state.value,
         "begins_at_entry": not header["way_in_lost"],
         "corrected": corrected,
         "outwards": False,
-        "expected_tip": expected_tip if corrected else None,
+        "expected_tip": ON_PATH if corrected else None,
     }

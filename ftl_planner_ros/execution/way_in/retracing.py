@@ -58,10 +58,10 @@ def after_way_in(goal: Record, record: Record, planned: Route) -> Record:
     )
 
 
-def remainder(record: Record, machine: Machine) -> Way:
-    """From rest at the robot's place to the route's end."""
+def remainder(record: Record, machine: Machine, from_s: float) -> Way:
+    """From rest at this place to the route's end."""
     limits = paired_limits(machine.limits)
-    rest = since(paired(record.route, record.planned), record.place_s, limits)
+    rest = since(paired(record.route, record.planned), from_s, limits)
     both, places_s = rest.trajectory, rest.source_s
     if not both.duration_s:
         both, places_s = pause(both.joint_names, both.positions[0]), places_s.repeat(2)

@@ -20,6 +20,7 @@ from helpers.corrected import (
     assert_gets_out,
     assert_within_limits,
     at_depth,
+    cancel,
     planned,
     robot_at_start,
     tips_off_m,
@@ -246,3 +247,40 @@ def test_the_bound_holds_for_the_bends_and_the_arm_together(tmp_path, name):
     at_depth(robot, 0.001, lambda: setattr(robot, "on_tick", drift))
     assert robot.insert(planned(name)).code == "CORRECTION_LIMIT"
     assert 0.011 < max(sizes_m) <= 0.012
+
+
+@pytest.mark.parametrize(("axis", "knock_m"), [(1, 0.008), (2, -0.008), (1, -0.012), (2, 0.0)])
+def test_a_tracker_that_is_knocked_while_it_is_silent_is_not_followed(robot, axis, knock_m):
+    """This robot strays by 8 mm before it has stopped, so the knock cannot be seen from there."""
+    at_depth(robot, 0.04, lambda: robot.sensor.fail("silent"))
+    assert robot.insert(planned()).code == "TRACKER_LOST"
+    blind_m = tips_off_m(robot).max()
+    robot.restart()
+    robot.sensor.fail("bump", axis, knock_m)
+    if knock_m:
+        for _ in range(2):
+            error = robot.resume()
+            assert error.code == "TRACKER_MISMATCH" and "so the tracker has" in str(error)
+        robot.sensor.fail("none")
+    first = len(robot.truth)
+    assert robot.resume() is None and robot.errors_mm(PATH)[2] < 1
+    # It goes back as a retraction does, and from there on it is steered.
+    assert tips_off_m(robot).max() < blind_m + 0.005
+    robot.truth[first:] = [row for row in robot.truth[first:] if row[0] == "follow"]
+    assert tips_off_m(robot, first).max() < 0.003
+    assert_gets_out(robot)
+
+
+@pytest.mark.parametrize("corrected", [False, True])
+def test_nor_is_one_that_is_knocked_between_two_goals(robot, corrected):
+    at_depth(robot, 0.03, cancel(robot))
+    assert robot.insert(planned(), corrected).code == "CANCELED"
+    robot.restart()
+    robot.sensor.fail("bump", 1, 0.0055)
+    orders = len(robot.arm.orders)
+    for error in (robot.resume(correct=True), robot.retract(0.01, correct=True)):
+        assert error.code == "TRACKER_MISMATCH" and "so the tracker has" in str(error)
+    assert len(robot.arm.orders) == orders
+    robot.sensor.fail("none")
+    assert robot.resume(correct=True) is None
+    assert_gets_out(robot)

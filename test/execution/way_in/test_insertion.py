@@ -9,7 +9,7 @@ from ftl_planner_ros.execution.errors import ExecutionError
 from ftl_planner_ros.execution.joining import RestingRobot
 from ftl_planner_ros.execution.parts import Parts
 from ftl_planner_ros.execution.way_in.insertion import Insertion
-from ftl_planner_ros.execution.way_in.record import AFTER_BLIND_STOP
+from ftl_planner_ros.execution.way_in.record import ON_PATH
 from ftl_planner_ros.execution.way_in.retracing import Way
 from ftl_planner_ros.trajectory.retiming import join
 
@@ -121,7 +121,7 @@ def test_a_record_of_version_1_is_read(restart, tmp_path):
 def test_a_record_of_version_2_is_read_with_its_correction(restart, tmp_path):
     shutil.copy(FIXTURES / "insertion_v2.npz", tmp_path / "insertion.npz")
     state = restart()
-    assert state.record.corrected and state.expected_tip.tolerance_m == AFTER_BLIND_STOP.tolerance_m
+    assert state.record.corrected and state.expected_tip.tolerance_m == ON_PATH.tolerance_m
     assert state.depth_m == pytest.approx(0.04934, abs=1e-5)
     assert state.offset[-1] == pytest.approx(-0.00093, abs=1e-5)
 
