@@ -1,4 +1,8 @@
-"""Tells a tip that a wall holds from one that only misses its model."""
+"""Tells a tip that a wall holds from one that only misses its model.
+
+There are two signs of a wall. The tip *stalls*: it stands still while the plan moves on. Or the
+correction is *futile*: it grows and grows, and the tip comes no nearer to the path.
+"""
 
 from collections import deque
 from typing import NamedTuple
@@ -8,79 +12,118 @@ import numpy as np
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.tracking.estimator import swing_m
 
-_WAY_M, _WAY_NOISES, _LEAST_PROGRESS = 0.007, 4.0, 0.25  # friction alone can stall it for 5 mm
-_SMOOTHING_S = 0.1
-_ON_PATH_M, _GAINED_SHARE, _GAINED_M = 0.0004, 0.3, 0.002
-_FUTILE_M = 0.016  # more than a real robot's hysteresis swallows
-_DRIFT_SHARE = 0.4  # of the planned bends' swing, which the model may be out by
-_FAR_M, _FAR_DRIFT_M = 0.005, 0.014  # so far off the path, that excuses no more than this
-_MEMORY = 2000
+# A stall is judged over a window of the plan's way.
+_WINDOW_M = 0.007  # friction alone can stall the tip for 5 mm
+_WINDOW_NOISES = 4.0  # the window is longer by this many of the tracker's standard deviations
+_MOVED_NOISES = 2.0  # and this many of them do not count as motion
+_STALLED_SHARE = 0.25  # of the window: a tip that moves no further has stalled
+_COMMANDED_SHARE = 0.8  # of the window: the joints must have asked the tip to move so far
+_MOST_SAMPLES = 2000  # in the window, which never fills while the plan rests
+
+# A correction is judged by the tip's error across the robot.
+_SMOOTHING_S = 0.1  # the time constant of that error's low-pass filter
+_ON_PATH_M = 0.0004  # a smaller error needs no help
+_HELPED_SHARE = 0.3  # the correction has helped once the error falls by this share,
+_HELPED_M = 0.002  # or by this much
+_FUTILE_M = 0.016  # more correction than a real robot's hysteresis swallows
+_EXCUSED_SHARE = 0.4  # of the planned bends' swing, which the model may be out by
+_FAR_M = 0.005  # a tip with a larger error is far off the path,
+_MOST_EXCUSED_FAR_M = 0.014  # and then the swing excuses no more than this
 
 
 class ContactSample(NamedTuple):
+    """The robot at the time of one believed sample. Points are in the arm's frame."""
+
     time_s: float
-    tip_m: Array  # measured
-    aim_m: Array
-    learnt_m: Array  # the sum of the ways by which samples have moved the estimated tip
-    reckoned_m: Array  # the estimated tip, less that
+    tip_m: Array  # as measured
+    aim_m: Array  # the planned tip
+    learnt_m: Array  # the sum of all that learning has moved the estimated tip by
+    reckoned_m: Array  # the estimated tip less `learnt_m`, so only the joints move it
     correction_rad: Array
-    planned_rad: Array  # the bends
+    planned_rad: Array  # the planned bends
+
+
+class Blockage(NamedTuple):
+    """A sign that a wall holds the tip."""
+
+    cause: str  # a clause for the user's message
+    last_free: ContactSample  # its correction is the one to go back to
 
 
 class ContactDetector:
+    """Watches the samples of one goal for a stalled tip or a futile correction.
+
+    Attributes:
+        suspicion: Set while the correction looks futile, even if the plan's bending excuses that.
+    """
+
     def __init__(self) -> None:
-        self.suspicion: tuple[str, ContactSample] | None = (
-            None  # unless the plan's bending excuses it
-        )
-        self._recent: deque[ContactSample] = deque(maxlen=_MEMORY)
-        self._error_m, self._drift_m = np.zeros(3), 0.0
-        self._anchor: tuple[ContactSample, Array] | None = None  # when the correction last helped
+        self.suspicion: Blockage | None = None
+        self._window: deque[ContactSample] = deque(maxlen=_MOST_SAMPLES)
+        self._error_m = np.zeros(3)  # across the robot, smoothed
+        # The sample at which the correction last helped, the error then, and the excuse since.
+        self._helped: ContactSample | None = None
+        self._helped_error_m = np.zeros(3)
+        self._excused_m = 0.0
 
-    def note(
-        self, now: ContactSample, tip_by_bends: Array, noise_m: float
-    ) -> tuple[str, ContactSample] | None:
-        """What shows that the tip is held, and the last moment at which it was free."""
-        elapsed_s = now.time_s - self._recent[-1].time_s if self._recent else np.inf
-        # Along the robot, bending can do little. That part is left to the end.
-        reach = np.linalg.svd(tip_by_bends)[0][:, :2]
-        across_m = reach @ (reach.T @ (now.tip_m - now.aim_m))
-        share = min(elapsed_s / _SMOOTHING_S, 1.0)
-        self._error_m += share * (across_m - self._error_m)
-        if self._recent:
-            bent_rad = now.planned_rad - self._recent[-1].planned_rad
-            self._drift_m += _DRIFT_SHARE * swing_m(tip_by_bends, bent_rad)
-        self._recent.append(now)
-        return self._stalled(now, noise_m) or self._futile(now)
+    def note(self, now: ContactSample, tip_by_bends: Array, noise_m: float) -> Blockage | None:
+        """Takes the next sample, and returns what shows that the tip is held, if anything does.
 
-    def _stalled(self, now: ContactSample, noise_m: float) -> tuple[str, ContactSample] | None:
-        recent, way_m = self._recent, _WAY_M + _WAY_NOISES * noise_m
-        while len(recent) > 1 and np.linalg.norm(now.aim_m - recent[1].aim_m) >= way_m:
-            recent.popleft()
-        planned_m = now.aim_m - recent[0].aim_m
+        Args:
+            now: The sample.
+            tip_by_bends: The tip's (3, bends) derivatives in the arm's frame, in metres per radian.
+            noise_m: The tracker's standard deviation along each axis.
+        """
+        # Bending hardly moves the tip along the robot, so only the other two directions count.
+        across = np.linalg.svd(tip_by_bends)[0][:, :2]
+        error_m = across @ (across.T @ (now.tip_m - now.aim_m))
+        share = 1.0
+        if self._window:
+            last = self._window[-1]
+            share = min((now.time_s - last.time_s) / _SMOOTHING_S, 1.0)
+            bent_rad = now.planned_rad - last.planned_rad
+            self._excused_m += _EXCUSED_SHARE * swing_m(tip_by_bends, bent_rad)
+        self._error_m = self._error_m + share * (error_m - self._error_m)
+        self._window.append(now)
+        return self._check_stall(now, noise_m) or self._check_futility(now)
+
+    def _check_stall(self, now: ContactSample, noise_m: float) -> Blockage | None:
+        """Compares how far the plan, the joints and the measured tip have moved in the window."""
+        window, window_m = self._window, _WINDOW_M + _WINDOW_NOISES * noise_m
+        while len(window) > 1 and np.linalg.norm(now.aim_m - window[1].aim_m) >= window_m:
+            window.popleft()
+        first = window[0]
+        planned_m = now.aim_m - first.aim_m
         length_m = float(np.linalg.norm(planned_m))
-        tips_m = np.array([moment.tip_m for moment in recent])
-        # Its furthest, since a free tip that slips may jump back.
-        moved_m = float(np.linalg.norm(tips_m - tips_m[0], axis=1).max()) - 2 * noise_m
-        moved_m = max(moved_m, 0.0)
+        if length_m < window_m:
+            return None
         # Near a limit the correction itself may hold the tip back.
-        expected_m = (now.reckoned_m - recent[0].reckoned_m) @ planned_m / max(length_m, 1e-9)
-        if length_m < way_m or expected_m < 0.8 * way_m or moved_m > _LEAST_PROGRESS * way_m:
+        commanded_m = (now.reckoned_m - first.reckoned_m) @ planned_m / length_m
+        if commanded_m < _COMMANDED_SHARE * window_m:
+            return None
+        # The tip's furthest counts, since a free tip that slips may jump back.
+        tips_m = np.array([sample.tip_m for sample in window])
+        furthest_m = float(np.linalg.norm(tips_m - first.tip_m, axis=1).max())
+        moved_m = max(furthest_m - _MOVED_NOISES * noise_m, 0.0)
+        if moved_m > _STALLED_SHARE * window_m:
             return None
         cause = f"it moved {1e3 * moved_m:.1f} mm where it should move {1e3 * length_m:.1f}"
-        return cause, recent[0]
+        return Blockage(cause, first)
 
-    def _futile(self, now: ContactSample) -> tuple[str, ContactSample] | None:
-        error_m, size_m = self._error_m, float(np.linalg.norm(self._error_m))
-        then, before_m = self._anchor or (now, np.zeros(3))
-        was_m = float(np.linalg.norm(before_m))
-        helped = size_m < max(_ON_PATH_M, was_m - min(_GAINED_SHARE * was_m, _GAINED_M))
-        self.suspicion = None
-        if self._anchor is None or helped or error_m @ before_m < 0:
-            self._anchor, self._drift_m = (now, error_m.copy()), 0.0
+    def _check_futility(self, now: ContactSample) -> Blockage | None:
+        """Measures how far the correction has pushed against the error since it last helped."""
+        error_m, self.suspicion = self._error_m, None
+        size_m, before_m = (float(np.linalg.norm(e)) for e in (error_m, self._helped_error_m))
+        shrunk = size_m < max(_ON_PATH_M, before_m - min(_HELPED_SHARE * before_m, _HELPED_M))
+        changed_side = error_m @ self._helped_error_m < 0
+        if self._helped is None or shrunk or changed_side:
+            self._helped, self._helped_error_m, self._excused_m = now, error_m, 0.0
             return None
-        pushed_m = error_m @ (now.learnt_m - then.learnt_m) / size_m
+        # The steering pushes back by as much as learning moves the estimated tip.
+        pushed_m = (now.learnt_m - self._helped.learnt_m) @ error_m / size_m
         if pushed_m >= _FUTILE_M:
             cause = f"{1e3 * pushed_m:.0f} mm of correction left it {1e3 * size_m:.1f} mm off"
-            self.suspicion = cause, then
-        excused_m = min(self._drift_m, _FAR_DRIFT_M) if size_m > _FAR_M else self._drift_m
-        return self.suspicion if pushed_m >= _FUTILE_M + excused_m else None
+            self.suspicion = Blockage(cause, self._helped)
+        most_excused_m = _MOST_EXCUSED_FAR_M if size_m > _FAR_M else np.inf
+        excused = pushed_m < _FUTILE_M + min(self._excused_m, most_excused_m)
+        return None if excused else self.suspicion

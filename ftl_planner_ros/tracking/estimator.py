@@ -1,10 +1,12 @@
-"""A Kalman filter for the model's error, which it takes to lie in the bends.
+"""An extended Kalman filter that learns the model's error from a tracker on the tip.
 
-With c the segments' bends by the tendons, in radians, the true ones are x = c + F(c) w. The weights
-w are an offset that wanders, a gain, a turn and a skew for each segment, the pull of each segment
-on the others, a lag behind the way that the plan bends, and a sag. A small rigid shift takes up
-what no bend explains. One tip cannot tell these apart at once: the priors share an error out among
-them, and the motion does the rest.
+Its state is the weights w of `error_model`, which defines the bends c and x = c + F(c) w. It
+measures the marker in the arm's frame:
+
+    z = h(w) + noise,    h(w) = arm_from_base marker(x) + shift.
+
+One tip cannot tell the kinds of error apart at once: the priors share an error out among them, and
+the motion does the rest.
 """
 
 from typing import NamedTuple
@@ -13,162 +15,160 @@ import numpy as np
 
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.common import Array
+from ftl_planner_ros.tracking.error_model import (
+    OFFSET_RAD,
+    SHIFT_M,
+    BendErrorModel,
+    drift_time_s,
+    next_heading,
+)
 
-# Standard deviations, before anything is measured.
-_OFFSET_RAD, _COUPLING, _SAG_RAD, _SHIFT_M = 0.035, 0.035, 0.03, 0.0009
-_COMMON_GAIN, _GAIN, _COMMON_TURN, _TURN, _SKEW = 0.12, 0.08, 0.04, 0.09, 0.04
-_TIPWARD = 1.7  # the last segment's errors over the middle's: longer tendons stretch and rub more
-# How the offsets wander: in a second, and over a radian of bending, each alone and with the
-# tendons that pass through. The shift, in a second.
-_WANDER_RAD, _BENDING_WANDER_RAD, _TENDON_WANDER_RAD, _SHIFT_WANDER_M = 0.02, 0.015, 0.03, 0.0003
-_LAG_RAD, _REVERSAL_RAD = 0.035, 0.1  # the lag turns round over so much bending
-# Where friction sticks, the offsets drift at a rate that bending excites, and that soon dies away.
-_DRIFT_RAD_S, _DRIFT_MEMORY_S = 0.25, 0.25
-_UNMODELLED_M = 0.0002
-_LONGEST_REST_S = 1.0
-_KEPT = 0.85  # of what an earlier run has taught
+_UNMODELLED_M = 0.0002  # what no weight explains, counted as more noise in each sample
+_LONGEST_REST_S = 1.0  # a longer rest unsettles the errors no further
+_INHERITED_SHARE = 0.85  # of the variance that an earlier run has removed
 
 
 class Prediction(NamedTuple):
-    marker_m: Array
+    """What the filter expects at one sample's time, before it sees the sample. Arm's frame."""
+
+    marker_m: Array  # h(w)
     tip_m: Array
-    bends_rad: Array  # by the tendons
-    by_weights: Array  # the tip's derivatives
-    tip_by_bends: Array  # (3, bends)
+    bends_rad: Array  # c, from the measured pulls
+    by_weights: Array  # H, the (3, weights) derivatives of the tip, which stand for the marker's
+    tip_by_bends: Array  # the (3, bends) derivatives of the tip, in metres per radian
 
 
 class BendErrorEstimator:
+    """The filter. For each sample in turn, call `predict`, and then `learn` if it is believed.
+
+    Args:
+        machine: The arm and the robot, whose model is the one that errs.
+        marker_offset_m: The marker's place in the tip's frame.
+        offsets_rad: What is known of x - c from an earlier motion.
+    """
+
     def __init__(self, machine: Machine, marker_offset_m: Array, offsets_rad: Array) -> None:
-        """`offsets_rad` is what is known of x - c from an earlier motion."""
-        self._machine, self._robot, self._marker_m = machine, machine.robot, marker_offset_m
-        self._radius_m, segments = self._robot.config.tendons.radius_m, self._robot.segment_count
-        size, each = 2 * segments, np.eye(segments)
-        quarter = np.array([[0.0, -1], [1, 0]])
-        pairs = [np.outer(a, b) for a in each for b in each if not np.array_equal(a, b)]
-        self._tipward = _TIPWARD ** (np.linspace(-1, 1, segments) * (segments > 1))
-        # A segment's tendons set the sum of the bends up to it, so the next takes back its error.
-        from_sums, skews = each - np.eye(segments, k=-1), (np.diag([1, -1]), 1 - np.eye(2))
-        by_tendons = [from_sums @ np.diag(own) @ np.tri(segments) for own in each]
-        self._wander = _BENDING_WANDER_RAD**2 * np.eye(size)
-        self._wander += _TENDON_WANDER_RAD**2 * np.kron(from_sums @ from_sums.T, np.eye(2))
-        maps = [
-            _COMMON_GAIN * np.eye(size),
-            _COMMON_TURN * np.kron(each, quarter),
-            *(_GAIN * np.kron(np.diag(own * self._tipward), np.eye(2)) for own in each),
-            *(_TURN * np.kron(np.diag(own), quarter) for own in each),
-            *(_SKEW * np.kron(own, skew) for own in by_tendons for skew in skews),
-            *(_COUPLING * np.kron(pair, np.eye(2)) for pair in pairs),
-        ]
-        self._maps = np.array(maps)  # each weight's prior is then the standard normal
-        # A cantilever's moment falls with the square of the length that is left.
-        self._sag_rad = _SAG_RAD * ((np.arange(segments, 0, -1) - 0.5) / (segments - 0.5)) ** 2
-        count = 2 * size + len(maps) + (1 + segments) + 1 + 3
-        self._weights, self._covariance = np.zeros(count), np.eye(count)
-        self._covariance[size : 2 * size] = 0
-        self._weights[:size] = offsets_rad / _OFFSET_RAD
-        self._planned_rad, self._heading = np.empty(0), np.zeros((segments, 2))
+        self._machine, self._robot = machine, machine.robot
+        self._radius_m = self._robot.config.tendons.radius_m
+        self._marker_offset_m = marker_offset_m
+        self.model = BendErrorModel(self._robot.segment_count)
+        blocks = self.model.blocks
+        self.weights = np.zeros(self.model.size)  # w
+        self.weights[blocks.offsets] = offsets_rad / OFFSET_RAD
+        self.covariance = np.eye(self.model.size)  # P
+        self.covariance[blocks.drifts, blocks.drifts] = 0  # only bending starts a drift
+        # As of the last prediction:
         self._time_s = 0.0
+        self._planned_rad: Array | None = None
+        self._heading = np.zeros((self._robot.segment_count, 2))
 
     @property
     def shift_m(self) -> Array:
-        return _SHIFT_M * self._weights[-3:]
+        """The estimated shift of the whole robot, in the arm's frame."""
+        return SHIFT_M * self.weights[self.model.blocks.shift]
 
     def inherit(self, earlier: "BendErrorEstimator") -> None:
-        """Gains, turns, lags and sag are the robot's own. Offsets and the shift do not last."""
-        own = slice(4 * self._robot.segment_count, -3)
-        self._weights[own] = np.sqrt(_KEPT) * earlier._weights[own]
-        self._covariance[own, own] *= 1 - _KEPT
-        self._covariance[own, own] += _KEPT * earlier._covariance[own, own]
+        """Starts a new insertion with most of what an earlier one learnt of the robot itself.
+
+        For the lasting weights, with k the inherited share: w = √k w', P = (1 - k) P + k P'.
+        """
+        lasting, share = self.model.blocks.lasting, _INHERITED_SHARE
+        self.weights[lasting] = np.sqrt(share) * earlier.weights[lasting]
+        self.covariance[lasting, lasting] *= 1 - share
+        self.covariance[lasting, lasting] += share * earlier.covariance[lasting, lasting]
 
     def carry_on(self, earlier: "BendErrorEstimator", time_s: float) -> None:
-        """All of it, for a robot that has stayed inside. Even a long rest unsettles little."""
-        self._weights, self._covariance = earlier._weights.copy(), earlier._covariance.copy()
+        """Takes over the whole estimate at `time_s`, for a robot that has rested inside since."""
+        self.weights, self.covariance = earlier.weights.copy(), earlier.covariance.copy()
         self._planned_rad, self._heading = earlier._planned_rad, earlier._heading
         self._time_s = max(earlier._time_s, time_s - _LONGEST_REST_S)
 
     def bends(self, positions: Array) -> Array:
+        """The bends c, in radians, for one row of all joints or for several."""
         return self._robot.tendons.clarke(self._machine.split(positions)[1]) / self._radius_m
 
     def error_rad(self, bends_rad: Array, planned_rad: Array, base: Array) -> Array:
-        """x - c."""
-        return self._features(bends_rad, self._heading_at(planned_rad), base) @ self._weights[:-3]
+        """The error x - c = F(c) w that is expected of a pose to come. It changes no estimate.
+
+        Args:
+            bends_rad: c, the planned bends with their correction.
+            planned_rad: The planned bends alone, which set the direction of the lag.
+            base: The pose of the robot's base in the arm's frame, which sets that of the sag.
+        """
+        return self.model.features(bends_rad, self._heading_at(planned_rad), base) @ self.weights
 
     def drift_rad(self, time_s: float) -> Array:
-        """What the error will have gained by then, since the last sample."""
-        size = len(self._planned_rad)
-        rates = _OFFSET_RAD * self._weights[size : 2 * size]
-        return rates * _carried_s(time_s - self._time_s)
+        """What the drift will have added to the error between the last prediction and `time_s`."""
+        rates_rad_s = OFFSET_RAD * self.weights[self.model.blocks.drifts]
+        return rates_rad_s * drift_time_s(time_s - self._time_s)
 
     def predict(self, time_s: float, positions: Array, planned_rad: Array) -> Prediction:
-        """Call it for one moment after another."""
-        if len(self._planned_rad):
-            bent_rad = float(np.linalg.norm(planned_rad - self._planned_rad))
-            self._advance(time_s - self._time_s, bent_rad)
-        self._time_s = time_s
-        self._heading, self._planned_rad = self._heading_at(planned_rad), planned_rad
-        base, bends_rad = self._machine.base_poses(positions[None])[0], self.bends(positions)
-        features, turn = self._features(bends_rad, self._heading, base), base[:3, :3]
-        q = self._radius_m * (bends_rad + features @ self._weights[:-3])[None]
-        points, derivatives = self._robot.linearize(q)
-        tip_m = turn @ points[0, -1] + base[:3, 3] + self.shift_m
-        marker_m = tip_m
-        if self._marker_m.any():
-            marker_m = tip_m + turn @ self._robot.shapes(q).tip_rotation[0] @ self._marker_m
-        by_bends = self._radius_m * turn @ derivatives[0, :, -1].T
-        by_weights = np.hstack([by_bends @ features, _SHIFT_M * np.eye(3)])
-        return Prediction(marker_m, tip_m, bends_rad, by_weights, by_bends)
+        """Advances the filter to a sample's time, and says where the marker should be then.
+
+        Args:
+            time_s: When the sample was measured. Times must not go back.
+            positions: All joints as they were measured then.
+            planned_rad: The bends that were planned for then, without the correction.
+        """
+        self._advance(time_s, planned_rad)
+        arm_from_base = self._machine.base_poses(positions[None])[0]
+        rotation, origin_m = arm_from_base[:3, :3], arm_from_base[:3, 3]
+        bends_rad = self.bends(positions)
+        features = self.model.features(bends_rad, self._heading, arm_from_base)
+        q = self._radius_m * (bends_rad + features @ self.weights)[None]  # x, as Clarke coordinates
+        (points_m,), (points_by_q,) = self._robot.linearize(q)
+
+        marker_m = tip_m = rotation @ points_m[-1] + origin_m + self.shift_m
+        if self._marker_offset_m.any():
+            tip_rotation = rotation @ self._robot.shapes(q).tip_rotation[0]
+            marker_m = tip_m + tip_rotation @ self._marker_offset_m
+        tip_by_bends = self._radius_m * rotation @ points_by_q[:, -1].T
+        by_weights = tip_by_bends @ features  # H = (d tip / d x) F, and the shift moves it directly
+        by_weights[:, self.model.blocks.shift] = SHIFT_M * np.eye(3)
+        return Prediction(marker_m, tip_m, bends_rad, by_weights, tip_by_bends)
 
     def learn(self, found: Prediction, marker_m: Array, noise_m: float) -> Array:
-        """Returns how far that has moved the predicted tip."""
-        covariance = self._covariance
-        spread = found.by_weights @ covariance
-        expected = spread @ found.by_weights.T + (noise_m**2 + _UNMODELLED_M**2) * np.eye(3)
-        gain = np.linalg.solve(expected, spread).T
-        change = gain @ (marker_m - found.marker_m)
-        self._weights = self._weights + change
-        covariance = covariance - gain @ spread
-        self._covariance = (covariance + covariance.T) / 2
-        return found.by_weights @ change
+        """Updates the estimate by a sample, and returns how far that moves the predicted tip.
 
-    def _advance(self, elapsed_s: float, bent_rad: float) -> None:
-        """Tendons pass through the earlier segments, so any bend unsettles the friction in all."""
-        size, step = len(self._planned_rad), np.eye(len(self._weights))
-        offsets, rates = np.arange(size), size + np.arange(size)
-        step[offsets, rates], step[rates, rates] = (
-            _carried_s(elapsed_s),
-            np.exp(-elapsed_s / _DRIFT_MEMORY_S),
-        )
-        growth = np.zeros(len(step))
-        growth[offsets] = _WANDER_RAD**2 * elapsed_s
-        growth[rates] = _DRIFT_RAD_S**2 * bent_rad
-        growth /= _OFFSET_RAD**2
-        growth[-3:] = (_SHIFT_WANDER_M / _SHIFT_M) ** 2 * elapsed_s
-        self._weights = step @ self._weights
-        self._covariance = step @ self._covariance @ step.T + np.diag(growth)
-        self._covariance[:size, :size] += bent_rad * self._wander / _OFFSET_RAD**2
+        Args:
+            found: The latest prediction, which is for this sample's time.
+            marker_m: z, the measured marker in the arm's frame.
+            noise_m: The tracker's standard deviation along each axis.
+        """
+        jacobian = found.by_weights  # H
+        noise = (noise_m**2 + _UNMODELLED_M**2) * np.eye(3)  # R
+        cross_covariance = jacobian @ self.covariance  # H P
+        innovation_covariance = cross_covariance @ jacobian.T + noise  # S = H P Hᵀ + R
+        gain = np.linalg.solve(innovation_covariance, cross_covariance).T  # K = P Hᵀ S⁻¹
+        change = gain @ (marker_m - found.marker_m)
+        self.weights = self.weights + change  # w ← w + K (z - h(w))
+        covariance = self.covariance - gain @ cross_covariance  # P ← P - K H P
+        self.covariance = (covariance + covariance.T) / 2  # or rounding would make it asymmetric
+        return jacobian @ change
+
+    def _advance(self, time_s: float, planned_rad: Array) -> None:
+        if self._planned_rad is not None:
+            elapsed_s = time_s - self._time_s
+            bent_rad = float(np.linalg.norm(planned_rad - self._planned_rad))
+            transition = self.model.transition(elapsed_s)  # A
+            noise = self.model.process_noise(elapsed_s, bent_rad)  # Q
+            self.weights = transition @ self.weights  # w ← A w
+            self.covariance = transition @ self.covariance @ transition.T + noise  # P ← A P Aᵀ + Q
+        self._heading = self._heading_at(planned_rad)
+        self._time_s, self._planned_rad = time_s, planned_rad
 
     def _heading_at(self, planned_rad: Array) -> Array:
-        """Which way each segment was last bent. By the plan: a correction's own would chatter."""
-        if not len(self._planned_rad):
+        """The heading follows the plan alone, since that of a correction would chatter."""
+        if self._planned_rad is None:
             return self._heading
-        change = (planned_rad - self._planned_rad).reshape(-1, 2)
-        size = np.linalg.norm(change, axis=1, keepdims=True).clip(1e-12)
-        return self._heading - np.expm1(-size / _REVERSAL_RAD) * (change / size - self._heading)
-
-    def _features(self, bends_rad: Array, heading: Array, base: Array) -> Array:
-        sag = np.outer(self._sag_rad, -base[2, :2]).ravel()
-        lags = _LAG_RAD * (np.eye(len(heading))[:, :, None] * heading).reshape(len(heading), -1)
-        each = np.eye(len(bends_rad))
-        own = _OFFSET_RAD * each, 0 * each, (self._maps @ bends_rad).T
-        return np.column_stack([*own, lags.sum(axis=0), lags.T * self._tipward, sag])
-
-
-def _carried_s(elapsed_s: float) -> float:
-    return -_DRIFT_MEMORY_S * float(np.expm1(-elapsed_s / _DRIFT_MEMORY_S))
+        return next_heading(self._heading, planned_rad - self._planned_rad)
 
 
 def swing_m(tip_by_bends: Array, bends_rad: Array) -> float:
-    """The ways that these bends move the tip, summed by segment: their errors do not cancel."""
-    return float(
-        np.linalg.norm((tip_by_bends * bends_rad).reshape(3, -1, 2).sum(axis=2), axis=0).sum()
-    )
+    """The sum over the segments of how far each one's bend moves the tip: Σ |J_s c_s|.
+
+    It is the scale of the model's error, since two segments' errors do not cancel where their
+    motions do. `tip_by_bends` is J, of shape (3, bends).
+    """
+    by_segment_m = (tip_by_bends * bends_rad).reshape(3, -1, 2).sum(axis=2)
+    return float(np.linalg.norm(by_segment_m, axis=0).sum())

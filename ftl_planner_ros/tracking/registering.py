@@ -16,8 +16,9 @@ from ftl_planner_ros.errors import InvalidOptionError
 from ftl_planner_ros.robot.poses import frame_along, make_poses, pose_to_config, transform
 from ftl_planner_ros.tracking.registration import MOST_OFFSET_M, Registration
 
-# Shifts of the tip in lengths of the robot, then turns about it: roll, pitch and yaw in radians.
-_CARRIED = np.array(
+# Where the arm carries the straight robot. A row shifts the tip ahead, left and up, in lengths of
+# the robot, and then turns the robot about its tip by a rotation vector on those axes, in radians.
+_STRAIGHT_POSES = np.array(
     [
         [-0.25, 0, 0, 0, 0, 0],
         [-0.3, 0.35, 0, 0, 0, 0],
@@ -32,57 +33,90 @@ _CARRIED = np.array(
         [-0.3, 0, 0, 0, 0, 0],
     ]
 )
-_BEND_SHARES, _DIRECTIONS = (0.85,), 6  # of the limit
-_STRAIGHT_RAD = 0.06
+_IK_STEPS = 8  # on the way to each pose, so that the arm keeps its configuration
+_BENT_POSES = 6
+_BEND_SHARE = 0.85  # of the limit, in those poses
+_STRAIGHT_RAD = 0.06  # a pose that bends less counts as straight
+
+# What is refused.
+_LEAST_POSES = 6
 _LEAST_SPREAD = 0.04  # of the robot's length, in the narrowest direction, as a standard deviation
-_MOST_SCALE_ERROR, _MOST_RESIDUAL = 0.05, 0.015
-_UNITS = {1000: "millimetres", 100: "centimetres", 1 / 0.0254: "inches"}
-_SET_RAD, _SCATTER_RAD, _SCATTER_SHARE, _NOISE = 0.06, 0.02, 0.15, 0.004  # the last of the length
-_SIGNIFICANT = 3.0  # standard deviations
+_MOST_RESIDUAL = 0.015  # of the robot's length
+_MOST_SCALE_ERROR = 0.05  # by the full fit
+_ROUGH_SCALES = (0.7, 1.4)  # the range allowed before it, by the points' spread alone
+_UNITS = {1000: "millimetres", 100: "centimetres", 1 / 0.0254: "inches"}  # by their scale
+_UNIT_TOLERANCE = 0.3  # a scale within this share of a unit's is blamed on that unit
+
+# The standard deviations in the fit of the marker.
+_SET_RAD = 0.06  # of a bend's error that is the same in all poses
+_SCATTER_RAD = 0.02  # of the last segment's error in each pose,
+_SCATTER_SHARE = 0.15  # with this share of the pose's bend on top
+_EARLIER_SCATTER = 0.5  # of that, in the earlier segments, which its tendons also load
+_NOISE_SHARE = 0.004  # of the robot's length, in a measured point
+_SIGNIFICANT_DEVIATIONS = 3.0  # an offset to the side must be so many to be believed
 
 
 class Found(NamedTuple):
+    """A registration, and how far it can be trusted."""
+
     registration: Registration
-    worst_m: float
+    worst_m: float  # the largest distance that the frame's fit left
     blind_m: float  # a smaller offset to the side cannot be told from a bend, and counts as none
 
 
 def poses(machine: Machine, start: Array) -> list[Array]:
-    """Joints for the straight robot at several places, less any out of reach; then bent."""
+    """The rows of all joints at which to measure the marker, for a robot that stands at `start`.
+
+    The straight poses come first, less any that are out of reach. At the last, the robot bends.
+    """
     start = np.r_[machine.split(start)[0], np.zeros(len(machine.robot.tendons.names))]
+    carried = (_carry(machine, start, row[:3], row[3:]) for row in _STRAIGHT_POSES)
+    straight = [positions for positions in carried if positions is not None]
+    robot, arm_joints = machine.robot, machine.split(straight[-1] if straight else start)[0]
+    bent = []
+    for angle in 2 * np.pi * np.arange(_BENT_POSES) / _BENT_POSES:
+        # The last segment bends alone: it turns the marker most, and moves it least.
+        q = np.zeros(2 * robot.segment_count)
+        q[-2:] = _BEND_SHARE * robot.max_clarke_m * np.array([np.cos(angle), np.sin(angle)])
+        q /= max(1.0, robot.limit_use(q[None])[0])
+        bent.append(np.r_[arm_joints, robot.tendons.pulls(q)])
+    return straight + bent
+
+
+def _carry(machine: Machine, start: Array, shift: Array, turn_rad: Array) -> Array | None:
+    """The joints for one row of `_STRAIGHT_POSES`, or None if the arm cannot get there."""
     base, length_m = machine.base_poses(start[None])[0], machine.robot.length_m
-    ahead = base[:3, 2]
-    side = frame_along(ahead, np.array([0.0, 0, 1]))
-    axes, found = np.c_[ahead, -side[:, 1], side[:, 0]], []  # ahead, left and up
-    for row in _CARRIED:
-        place: Array | None = start
-        for share in np.linspace(0, 1, 9)[1:]:
-            turn = Rotation.from_rotvec(share * axes @ row[3:]).as_matrix() @ base[:3, :3]
-            tip_m = base[:3, 3] + length_m * (ahead + share * axes @ row[:3])
-            target = make_poses(turn, tip_m - length_m * turn[:, 2])
-            place = None if place is None else machine.with_base(place, target)
-        found += [] if place is None else [place]
-    robot, joints = machine.robot, machine.split(found[-1] if found else start)[0]
-    for share in _BEND_SHARES:
-        for angle in 2 * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS:
-            # The last segment alone: it turns the marker most, and moves it least.
-            q = np.zeros(2 * robot.segment_count)
-            q[-2:] = share * robot.max_clarke_m * np.array([np.cos(angle), np.sin(angle)])
-            found.append(
-                np.r_[joints, robot.tendons.pulls(q / max(1.0, *robot.limit_use(q[None])))]
-            )
-    return found
+    up, right, ahead = frame_along(base[:3, 2], np.array([0.0, 0, 1])).T
+    axes, positions = np.c_[ahead, -right, up], start
+    for share in np.linspace(0, 1, _IK_STEPS + 1)[1:]:
+        rotation = Rotation.from_rotvec(share * axes @ turn_rad).as_matrix() @ base[:3, :3]
+        tip_m = base[:3, 3] + length_m * (ahead + share * axes @ shift)
+        target = make_poses(rotation, tip_m - length_m * rotation[:, 2])
+        if (reached := machine.with_base(positions, target)) is None:
+            return None
+        positions = reached
+    return positions
 
 
 def register(
     machine: Machine, frame: str, positions: Array, points: Array, marker_m: Array | None = None
 ) -> Found:
-    """From rows of measured joints and the tracker's points. `marker_m` is a known offset."""
+    """Finds the tracker's frame and the marker's offset, or raises an error that says what to mend.
+
+    Args:
+        machine: The arm and the robot.
+        frame: The name of the tracker's frame.
+        positions: Rows of all joints, as measured at the `poses`.
+        points: The marker at each row, in the tracker's frame and as the tracker gave it.
+        marker_m: The marker's offset in the tip's frame, if that is known.
+    """
     pulls_m, length_m = machine.split(positions)[1], machine.robot.length_m
     straight = np.abs(pulls_m).max(axis=1) < _STRAIGHT_RAD * machine.robot.config.tendons.radius_m
     bases, seen = machine.base_poses(positions[straight]), points[straight]
-    _check(transform(bases, np.full((len(bases), 1, 3), [0, 0, length_m]))[:, 0], seen, length_m)
-    arm_from_tracker, misses_m = _fit_frame(bases, seen, length_m)
+    tips_m = bases[:, :3, 3] + length_m * bases[:, :3, 2]
+    _check_spread(tips_m, length_m)
+    _check_unit_and_handedness(tips_m, seen)
+    arm_from_tracker, misses_m = _fit_frame(bases, tips_m, seen, length_m)
     residual_m = float(np.sqrt(np.mean(misses_m**2)))
     if residual_m > _MOST_RESIDUAL * length_m:
         raise InvalidOptionError(
@@ -107,76 +141,104 @@ def register(
     return Found(registration, float(misses_m.max()), blind_m)
 
 
-def _check(tips_m: Array, seen: Array, length_m: float) -> None:
-    count = len(tips_m)
-    own, theirs = (p - p.mean(axis=0) if count else p for p in (tips_m, seen))
-    spread_m = np.linalg.svd(own, compute_uv=False)[-1] / np.sqrt(count) if count > 5 else 0.0
+def _check_spread(tips_m: Array, length_m: float) -> None:
+    """Refuses too few poses, or poses so near one plane that a mirrored frame would fit too."""
+    count, spread_m = len(tips_m), 0.0
+    if count >= _LEAST_POSES:
+        narrowest_m = np.linalg.svd(tips_m - tips_m.mean(axis=0), compute_uv=False)[-1]
+        spread_m = narrowest_m / np.sqrt(count)
     if spread_m < _LEAST_SPREAD * length_m:
         raise InvalidOptionError(
             f"The {count} poses that were measured spread by only {1e3 * spread_m:.0f} mm in their "
             "narrowest direction. Start where the arm has room and the tracker sees the tip."
         )
-    scale = float(np.linalg.norm(theirs) / np.linalg.norm(own))
-    if unit := next((name for size, name in _UNITS.items() if abs(scale / size - 1) < 0.3), ""):
-        raise InvalidOptionError(f"The tracker publishes {unit}. Make it publish metres.")
-    if not 0.7 < scale < 1.4:
+
+
+def _check_unit_and_handedness(tips_m: Array, seen: Array) -> None:
+    """Refuses points that are far from being a turned and shifted copy of the tips."""
+    tips_m, seen = tips_m - tips_m.mean(axis=0), seen - seen.mean(axis=0)
+    scale = float(np.linalg.norm(seen) / np.linalg.norm(tips_m))
+    for unit_scale, unit in _UNITS.items():
+        if abs(scale / unit_scale - 1) < _UNIT_TOLERANCE:
+            raise InvalidOptionError(f"The tracker publishes {unit}. Make it publish metres.")
+    if not _ROUGH_SCALES[0] < scale < _ROUGH_SCALES[1]:
         raise InvalidOptionError(
             f"The tracker's points move {scale:.3g} times as far as the tip. Make it publish the "
             "tip's marker, in metres."
         )
-    if np.linalg.det(own.T @ theirs) < 0:
+    if np.linalg.det(tips_m.T @ seen) < 0:
         raise InvalidOptionError(
             "The tracker's frame is mirrored (left-handed). Reverse one axis in its driver."
         )
 
 
-def _fit_frame(bases: Array, seen: Array, length_m: float) -> tuple[Array, Array]:
-    """Solves arm_from_tracker p = base (stick + sag g), with g gravity's part across the base."""
-    across = -bases[:, 2, :3] * [1, 1, 0]
-    tips_m = bases[:, :3, 3] + length_m * bases[:, :3, 2]
-    first = Rotation.align_vectors(tips_m - tips_m.mean(axis=0), seen - seen.mean(axis=0))[0]
+def _fit_frame(bases: Array, tips_m: Array, seen_m: Array, length_m: float) -> tuple[Array, Array]:
+    """Returns arm_from_tracker, and the distance by which it misses at each straight pose.
 
-    def pose(x: Array) -> Array:
-        turn = (Rotation.from_rotvec(x[:3]) * first).as_matrix()
-        return make_poses(turn, tips_m.mean(axis=0) + x[3:6] - turn @ seen.mean(axis=0))
+    With p the tracker's point, and g gravity's part across the base, it fits
 
-    def misses(x: Array, scale: float = 1.0) -> Array:
-        sticks_m = x[6:9] + [0, 0, length_m] + x[9] * across
-        scaled = seen.mean(axis=0) + scale * (seen - seen.mean(axis=0))
-        return (transform(pose(x), scaled) - transform(bases, sticks_m[:, None])[:, 0]).ravel()
+        arm_from_tracker p = arm_from_base (stick + sag g).
 
-    scale = least_squares(lambda x: misses(x, 1 + x[10]), np.zeros(11), x_scale=0.01).x[10]
-    if abs(scale) > _MOST_SCALE_ERROR:
+    The unknowns are a turn (3) and a shift (3) from a first guess, the stick's departure from the
+    straight robot (3) and the sag (1). A first fit frees the tracker's scale too, only to check it.
+    """
+    gravity_across = -bases[:, 2, :3] * [1, 1, 0]  # in each base's frame
+    tips_centre_m, seen_centre_m = tips_m.mean(axis=0), seen_m.mean(axis=0)
+    guess = Rotation.align_vectors(tips_m - tips_centre_m, seen_m - seen_centre_m)[0]
+
+    def arm_from_tracker(unknowns: Array) -> Array:
+        turn_rad, shift_m = unknowns[:3], unknowns[3:6]
+        rotation = (Rotation.from_rotvec(turn_rad) * guess).as_matrix()
+        return make_poses(rotation, tips_centre_m + shift_m - rotation @ seen_centre_m)
+
+    def residuals_m(unknowns: Array, scale: float = 1.0) -> Array:
+        departure_m, sag_m = unknowns[6:9], unknowns[9]
+        sticks_m = departure_m + np.array([0, 0, length_m]) + sag_m * gravity_across
+        scaled_m = seen_centre_m + scale * (seen_m - seen_centre_m)
+        by_arm_m = transform(bases, sticks_m[:, None])[:, 0]
+        return (transform(arm_from_tracker(unknowns), scaled_m) - by_arm_m).ravel()
+
+    with_scale = least_squares(lambda x: residuals_m(x[:-1], 1 + x[-1]), np.zeros(11), x_scale=0.01)
+    scale_error = with_scale.x[-1]
+    if abs(scale_error) > _MOST_SCALE_ERROR:
         raise InvalidOptionError(
-            f"The tracker's lengths are {1 / (1 + scale):.2f} times the arm's. Calibrate it."
+            f"The tracker's lengths are {1 / (1 + scale_error):.2f} times the arm's. Calibrate it."
         )
-    x = least_squares(misses, np.zeros(10), x_scale=0.01).x
-    return pose(x), np.linalg.norm(misses(x).reshape(-1, 3), axis=1)
+    fit = least_squares(residuals_m, np.zeros(10), x_scale=0.01)
+    return arm_from_tracker(fit.x), np.linalg.norm(fit.fun.reshape(-1, 3), axis=1)
 
 
 def _fit_marker(machine: Machine, positions: Array, points_m: Array) -> tuple[Array, float]:
-    """Each pose's true bends are unknown too, within what a real robot's set and friction allow."""
+    """Returns the marker's offset in the tip's frame, and `Found.blind_m`.
+
+    With p the measured point, which `points_m` has in the arm's frame, it fits
+
+        base_from_arm p = tip(x) + tip_rotation(x) offset,    x = bends + set + scatter.
+
+    The set is the same in all poses, and the scatter is each pose's own. Every unknown is in units
+    of its standard deviation, so that it is also its own residual against the prior.
+    """
     robot, radius_m = machine.robot, machine.robot.config.tendons.radius_m
     bends_rad = robot.tendons.clarke(machine.split(positions)[1]) / radius_m
-    local_m = transform(np.linalg.inv(machine.base_poses(positions)), points_m[:, None])[:, 0]
-    size = bends_rad.shape[1]
-    # A tendon that bends its own segment also loads those before it.
+    in_base_m = transform(np.linalg.inv(machine.base_poses(positions)), points_m[:, None])[:, 0]
+    bend_count = bends_rad.shape[1]
     scatter_rad = _SCATTER_RAD + _SCATTER_SHARE * np.linalg.norm(bends_rad, axis=1, keepdims=True)
-    scatter_rad = scatter_rad * np.r_[np.full(size - 2, 0.5), 1, 1]
+    scatter_rad = scatter_rad * np.r_[np.full(bend_count - 2, _EARLIER_SCATTER), 1, 1]
 
-    def misses(x: Array, free: Array) -> Array:
-        own = x[3 + size :].reshape(bends_rad.shape)
-        shapes = robot.shapes(
-            radius_m * (bends_rad + _SET_RAD * x[3 : 3 + size] + scatter_rad * own)
-        )
-        marker_m = free * x[:3] * MOST_OFFSET_M
-        errors_m = shapes.points[:, -1] + shapes.tip_rotation @ marker_m - local_m
-        return np.r_[errors_m.ravel() / (_NOISE * robot.length_m), x]
+    def residuals(unknowns: Array, free_axes: Array) -> Array:
+        offset, common_set, scatter = np.split(unknowns, [3, 3 + bend_count])
+        true_rad = bends_rad + _SET_RAD * common_set + scatter_rad * scatter.reshape(-1, bend_count)
+        shapes = robot.shapes(radius_m * true_rad)
+        offset_m = free_axes * offset * MOST_OFFSET_M
+        errors_m = shapes.points[:, -1] + shapes.tip_rotation @ offset_m - in_base_m
+        return np.r_[errors_m.ravel() / (_NOISE_SHARE * robot.length_m), unknowns]
 
-    start = np.zeros(3 + size + bends_rad.size)
-    fit = least_squares(misses, start, args=(np.ones(3),), method="lm")
-    doubt_m = MOST_OFFSET_M * np.sqrt(np.linalg.inv(fit.jac.T @ fit.jac).diagonal()[:2].max())
-    if MOST_OFFSET_M * np.linalg.norm(fit.x[:2]) > _SIGNIFICANT * doubt_m:
-        return MOST_OFFSET_M * fit.x[:3], 0.0
-    along = least_squares(misses, start, args=(np.array([0, 0, 1]),), method="lm").x[2]
-    return np.array([0, 0, MOST_OFFSET_M * along]), float(_SIGNIFICANT * doubt_m)
+    start = np.zeros(3 + bend_count + bends_rad.size)
+    fit = least_squares(residuals, start, args=(np.ones(3),), method="lm")
+    offset_m = MOST_OFFSET_M * fit.x[:3]
+    variances = np.linalg.inv(fit.jac.T @ fit.jac).diagonal()
+    blind_m = float(_SIGNIFICANT_DEVIATIONS * MOST_OFFSET_M * np.sqrt(variances[:2].max()))
+    if np.linalg.norm(offset_m[:2]) > blind_m:
+        return offset_m, 0.0
+    along_only = least_squares(residuals, start, args=(np.array([0, 0, 1]),), method="lm")
+    return np.array([0, 0, MOST_OFFSET_M * along_only.x[2]]), blind_m

@@ -1,7 +1,6 @@
 """Reading a run's log, without ROS."""
 
 import struct
-from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
 from io import BytesIO
@@ -19,23 +18,25 @@ from ftl_planner_ros.errors import FileError
 from ftl_planner_ros.paths.polyline import interpolate
 from ftl_planner_ros.storage.text import MIB, read_bytes
 
-FORMAT, VERSION = "ftl run log", 1
+FORMAT = "ftl run log"  # the name of the metadata record that holds the version
+VERSION = 1
 _MOST_BYTES = 1024 * MIB
-_POINTS = ("/planned_tip", "/measured_tip", "/model_tip")
-_ON_PATH = ("follow", "settle", "retract", "stop")
+_TOPICS = ("/planned_tip", "/measured_tip", "/model_tip", "/feedback", "/result")
+_PHASES_ON_PATH = ("follow", "settle", "retract", "stop")
+_Messages = list[tuple[float, Any]]  # one topic's decoded messages, each after its time in seconds
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """A row for each sample of the tip, while the robot was on its path."""
+    """A logged goal, with a row for each sample of the tip while the robot was on its path."""
 
-    outcome: str
-    measured: bool  # by a tracker, and not by the model
-    times_s: Array
+    outcome: str  # the result's message
+    measured: bool  # whether the tips are a tracker's, and not the model's
+    times_s: Array  # from the first row
     depths_m: Array
-    planned_m: Array
-    tips_m: Array
-    corrections_m: Array
+    planned_m: Array  # the planned tips, in the arm's frame
+    tips_m: Array  # in the arm's frame
+    corrections_m: Array  # how far the correction moved the model's tip
 
     @property
     def errors_m(self) -> Array:
@@ -43,36 +44,44 @@ class Run:
 
 
 def read_run(path: Path) -> Run:
-    topics = _messages(path)
-    ended = [message.message for _, message in topics["/result"]]
-    outcome = ended[0] if ended else "The log ends without a result."
-    fed = [
-        (t, m.insertion_depth, m.correction, m.phase in _ON_PATH) for t, m in topics["/feedback"]
-    ]
-    planned, measured, model = (
-        np.array(
-            [(_seconds(m.header.stamp), m.point.x, m.point.y, m.point.z) for _, m in topics[name]]
-        )
-        for name in _POINTS
+    """Reads a log. The tips are the tracker's if it has enough of those, or else the model's."""
+    topics = _read_topics(path)
+    results = [result.message for _, result in topics["/result"]]
+    outcome = results[0] if results else "The log ends without a result."
+    feedback = np.array(
+        [
+            (time_s, message.insertion_depth, message.correction)
+            for time_s, message in topics["/feedback"]
+            if message.phase in _PHASES_ON_PATH
+        ]
     )
-    on_path = np.array([row for row in fed if row[3]]).reshape(-1, 4)
-    if len(on_path) > 1 and len(planned):
-        for tips in filter(len, (measured, model)):
-            during = tips[(tips[:, 0] >= on_path[0, 0]) & (tips[:, 0] <= on_path[-1, 0])]
-            if len(during) > 1 and np.isfinite(during).all():
-                times_s = during[:, 0]
-                depths_m, corrections_m = interpolate(times_s, on_path[:, 0], on_path[:, 1:3]).T
-                planned_m = interpolate(times_s, planned[:, 0], planned[:, 1:])
-                rows = times_s - times_s[0], depths_m, planned_m, during[:, 1:], corrections_m
-                return Run(outcome, tips is measured, *rows)
+    planned = _stamped_points(topics["/planned_tip"])
+    if len(feedback) > 1 and len(planned):
+        start_s, end_s = feedback[0, 0], feedback[-1, 0]
+        for topic in ("/measured_tip", "/model_tip"):
+            tips = _stamped_points(topics[topic])
+            tips = tips[(start_s <= tips[:, 0]) & (tips[:, 0] <= end_s)]
+            if len(tips) > 1 and np.isfinite(tips).all():
+                times_s = tips[:, 0]
+                depths_m, corrections_m = interpolate(times_s, feedback[:, 0], feedback[:, 1:]).T
+                return Run(
+                    outcome=outcome,
+                    measured=topic == "/measured_tip",
+                    times_s=times_s - times_s[0],
+                    depths_m=depths_m,
+                    planned_m=interpolate(times_s, planned[:, 0], planned[:, 1:]),
+                    tips_m=tips[:, 1:],
+                    corrections_m=corrections_m,
+                )
     raise FileError(
         f"In {path} the robot never follows a path, so there is nothing to draw. {outcome}"
     )
 
 
-def _messages(path: Path) -> dict[str, list[tuple[float, Any]]]:
-    """As far as the file goes, since a power cut may have torn its end."""
-    schemas, channels, found, version = {}, {}, defaultdict(list), None
+def _read_topics(path: Path) -> dict[str, _Messages]:
+    """Decodes the topics as far as the file goes, since a power cut may have torn its end."""
+    schemas, channels, version = {}, {}, None
+    topics: dict[str, _Messages] = {topic: [] for topic in _TOPICS}
     decoders, data = DecoderFactory(), read_bytes(path, _MOST_BYTES)
     try:
         with suppress(EndOfFile, struct.error):
@@ -81,16 +90,12 @@ def _messages(path: Path) -> dict[str, list[tuple[float, Any]]]:
                     version = record.metadata["version"]
                 elif isinstance(record, Schema):
                     schemas[record.id] = record
-                elif isinstance(record, Channel) and record.topic in (
-                    *_POINTS,
-                    "/feedback",
-                    "/result",
-                ):
+                elif isinstance(record, Channel) and record.topic in topics:
                     decode = decoders.decoder_for("cdr", schemas[record.schema_id])
                     channels[record.id] = record.topic, decode
                 elif isinstance(record, Message) and record.channel_id in channels:
                     topic, decode = channels[record.channel_id]
-                    found[topic].append((1e-9 * record.log_time, decode(record.data)))  # type: ignore[misc]
+                    topics[topic].append((1e-9 * record.log_time, decode(record.data)))  # type: ignore[misc]
     except Exception as error:  # mcap and its decoder each have many ways to object
         raise FileError(
             f"{path} is damaged or is no MCAP file ({error}). Give a run's log."
@@ -102,8 +107,13 @@ def _messages(path: Path) -> dict[str, list[tuple[float, Any]]]:
             else "is no run's log"
         )
         raise FileError(f"{path} {problem}. The executor's result names its log.")
-    return found
+    return topics
 
 
-def _seconds(stamp: Any) -> float:
-    return float(stamp.sec + 1e-9 * stamp.nanosec)
+def _stamped_points(messages: _Messages) -> Array:
+    """The rows (stamp in seconds, x, y, z) of PointStamped messages."""
+    rows = [
+        (m.header.stamp.sec + 1e-9 * m.header.stamp.nanosec, m.point.x, m.point.y, m.point.z)
+        for _, m in messages
+    ]
+    return np.array(rows).reshape(-1, 4)

@@ -11,68 +11,99 @@ from ftl_planner_ros.common import Array
 
 OLDEST_S = 0.5  # a sample that is older when it is read is of no use
 _LEAST_INTERVAL_S = 0.014  # a faster tracker is thinned
-_HISTORY = 200
+_HISTORY = 200  # the most joint states, and the most waiting samples, that are kept
 
 
 class TrackerSample(NamedTuple):
+    """One point from a tracker."""
+
     time_s: float  # when it was measured, on steady time
     marker_m: Array  # in the arm's base frame
 
 
 class Tracker(Protocol):
+    """A source of samples of a marker on the robot's tip."""
+
     marker_offset_m: Array  # in the tip's frame
     flaw: str  # why its last sample was of no use; empty if it was
 
     def take(self) -> list[TrackerSample]:
-        """Those that came since the last call."""
+        """Returns the samples that came since the last call."""
 
 
 class TipMeasurement(NamedTuple):
+    """A tracker's sample together with the joints at its time."""
+
     time_s: float
-    marker_m: Array
+    marker_m: Array  # in the arm's base frame
     positions: Array  # of all joints at that time
 
 
 def most_central(sightings: Sequence[TipMeasurement]) -> TipMeasurement:
-    """Of three or more, that is never a lone outlier."""
+    """The one that is nearest to the median point. Of three or more, it is no lone outlier."""
     points_m = np.array([sighting.marker_m for sighting in sightings])
     return sightings[np.linalg.norm(points_m - np.median(points_m, axis=0), axis=1).argmin()]
 
 
+class _JointHistory:
+    """The recent states of joints that report together."""
+
+    def __init__(self) -> None:
+        self.times_s: deque[float] = deque(maxlen=_HISTORY)
+        self._positions: deque[Array] = deque(maxlen=_HISTORY)
+
+    def add(self, time_s: float, positions: Array) -> None:
+        """Keeps a state, unless it is no newer than the last."""
+        if not self.times_s or time_s > self.times_s[-1]:
+            self.times_s.append(time_s)
+            self._positions.append(positions)
+
+    def at(self, time_s: float) -> Array:
+        """Interpolates linearly between the two states around this time."""
+        times_s, positions = self.times_s, self._positions
+        after = min(bisect(times_s, time_s), len(times_s) - 1)
+        before = max(after - 1, 0)
+        share = (time_s - times_s[before]) / max(times_s[after] - times_s[before], 1e-9)
+        return positions[before] + min(share, 1.0) * (positions[after] - positions[before])
+
+
 class JointMatcher:
-    """Each half's states have their own times, so each is interpolated on its own."""
+    """Finds where the joints were at each sample's time.
+
+    The arm, which has the first `arm_joints` joints, and the tendons report at their own times, so
+    each is interpolated on its own.
+    """
 
     def __init__(self, arm_joints: int) -> None:
-        self._parts = slice(arm_joints), slice(arm_joints, None)
-        self._times_s = [deque[float](maxlen=_HISTORY) for _ in self._parts]
-        self._positions = [deque[Array](maxlen=_HISTORY) for _ in self._parts]
+        self._arm_joints = arm_joints
+        self._arm, self._tendons = _JointHistory(), _JointHistory()
         self._waiting: deque[TrackerSample] = deque(maxlen=_HISTORY)
-        self._last_s = -np.inf
+        self._last_sample_s = -np.inf
 
     def match(
         self, positions: Array, stamps_s: Array, samples: list[TrackerSample]
     ) -> list[TipMeasurement]:
-        """A sample that is newer than a half's newest state waits for the next call."""
-        for part, times_s, rows in zip(self._parts, self._times_s, self._positions, strict=True):
-            if not times_s or stamps_s[part][0] > times_s[-1]:
-                times_s.append(float(stamps_s[part][0]))
-                rows.append(positions[part])
-        for sample in samples:
-            if sample.time_s >= self._last_s + _LEAST_INTERVAL_S:
-                self._last_s = sample.time_s
-                self._waiting.append(sample)
-        sightings = []
-        while self._waiting and self._waiting[0].time_s <= stamps_s.min():
-            sample = self._waiting.popleft()
-            if all(times_s[0] <= sample.time_s for times_s in self._times_s):
-                sightings.append(TipMeasurement(*sample, self._at(sample.time_s)))
-        return sightings
+        """Takes the newest joint states and samples, and returns those samples that have a match.
 
-    def _at(self, time_s: float) -> Array:
-        parts = []
-        for times_s, rows in zip(self._times_s, self._positions, strict=True):
-            after = min(bisect(times_s, time_s), len(times_s) - 1)
-            before = max(after - 1, 0)
-            share = (time_s - times_s[before]) / max(times_s[after] - times_s[before], 1e-9)
-            parts.append(rows[before] + min(share, 1.0) * (rows[after] - rows[before]))
-        return np.concatenate(parts)
+        A sample that is newer than the arm's or the tendons' state waits for a later call. One
+        that is older than their history is dropped.
+
+        Args:
+            positions: All joints, as last measured.
+            stamps_s: When each joint was measured, on the samples' clock.
+            samples: Those that came since the last call.
+        """
+        count = self._arm_joints
+        self._arm.add(float(stamps_s[0]), positions[:count])
+        self._tendons.add(float(stamps_s[count]), positions[count:])
+        for sample in samples:
+            if sample.time_s >= self._last_sample_s + _LEAST_INTERVAL_S:
+                self._last_sample_s = sample.time_s
+                self._waiting.append(sample)
+        measurements = []
+        while self._waiting and self._waiting[0].time_s <= stamps_s.min():
+            time_s, marker_m = self._waiting.popleft()
+            if time_s >= max(self._arm.times_s[0], self._tendons.times_s[0]):
+                joints = np.concatenate([self._arm.at(time_s), self._tendons.at(time_s)])
+                measurements.append(TipMeasurement(time_s, marker_m, joints))
+        return measurements

@@ -1,4 +1,7 @@
-"""Which correction puts the tip, and the body behind it, where the plan has them."""
+"""Finds the correction that puts the tip, and the body behind it, where the plan has them.
+
+Bends are as `error_model` defines them. Points are in the frame of the robot's planned base.
+"""
 
 from typing import NamedTuple
 
@@ -9,125 +12,190 @@ from scipy.spatial.transform import Rotation
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.robot.poses import make_poses
 from ftl_planner_ros.robot.robot import Robot
+from ftl_planner_ros.tracking.error_model import in_own_segment
 
 MOST_CORRECTION_RAD = 0.6  # in a segment
-_POINTS = 12
-_TIP_WEIGHT, _ALONG_WEIGHT = 15.0, 1.0  # of the tip across the path and along it; the body's is 1
-_BEND_WEIGHT = 0.02  # of a radian, in lengths of the robot, like the base's turn
-_BASE_TURN_WEIGHT, _BASE_SHIFT_WEIGHT = 0.035, 0.08
+_LIMIT_SHARE = 0.985  # of a bend's or a tendon's limit, which a corrected pose may use
+_POINTS = 12  # at which the inserted body is compared with the plan; the first is the tip
+_SHORTEST_LEG_M = 1e-4  # a shorter leg of the tip's track has no direction to trust
+
+# The cost's weights. A metre of the body's RMS miss across the path has a weight of 1.
+_TIP_ACROSS_WEIGHT = 15.0
+_TIP_ALONG_WEIGHT = 1.0
+_BASE_SHIFT_WEIGHT = 0.08
+# A radian counts as this many lengths of the robot.
+_BEND_WEIGHT = 0.02
+_BASE_TURN_WEIGHT = 0.035
 _STEP_WEIGHT = 0.25  # the body follows its estimate slowly, or it would stir the friction up
-_LIMIT_SHARE, _LEAST_LEG_M = 0.985, 1e-4
-_CROSS = np.cross(np.eye(3)[:, None], np.eye(3))  # (a x b)_i = _CROSS_ijk a_j b_k
+
+_LEVI_CIVITA = np.cross(np.eye(3)[:, None], np.eye(3))  # ε, with (a × b)_i = ε_ijk a_j b_k
 
 
 class SteeringProblem(NamedTuple):
-    """A moment of the motion. The true bends are planned + correction + error."""
+    """One moment of the motion. The true bends then are planned + correction + error."""
 
-    planned_rad: Array  # the first row is of that moment, and all must keep the limits
-    error_rad: Array
-    planned_from_real: Array  # the base
-    depth_m: float
-    track_m: Array  # the tip's planned way around then, in the planned base's frame
+    planned_rad: Array  # rows of bends: that moment's, then later ones that must keep the limits
+    error_rad: Array  # as estimated
+    planned_from_real: Array  # the pose of the real base in the planned base's frame
+    depth_m: float  # the length of the robot that is inserted
+    track_m: Array  # (n, 3) points of the tip's planned way, before and after that moment
 
 
 class SteeringStep(NamedTuple):
+    """The correction and the base's pose after one step."""
+
     correction_rad: Array
     planned_from_real: Array
-    tip_miss_m: float  # across the path, even so
+    tip_miss_m: float  # what is left across the path, by the linearised model
+
+
+class _Misses(NamedTuple):
+    """How points of the body, from the tip back to the entry, miss their planned places."""
+
+    offsets_m: Array  # (points, 3)
+    jacobians: Array  # (points, 3, bends + 6): by the bends, the base's turn and its shift
+    across: Array  # (points, 3, 3) projections onto the plane across the path
 
 
 def steer(
     robot: Robot, outlook: SteeringProblem, correction_rad: Array, free_base: bool
 ) -> SteeringStep:
-    """One Gauss-Newton step from the present correction.
+    """Takes one Gauss-Newton step from the present correction, within the robot's limits.
+
+    The step s changes the bends and, with `free_base`, the base's turn and shift. It minimises
+
+        Σ |W_i (m_i + J_i s)|² + |K (d + s)|² + |λ s_bends|²,
+
+    where m_i is the miss of the body's point i, J_i its Jacobian and W_i its weight, d is how far
+    the true bends and the base are from the planned ones, K their weights, and λ the damping.
 
     The bends can undo any error in the bends, so even a free base stays where it is, until a plan
     that runs along a limit leaves them no room. The other segments and the base then make up.
     """
-    planned_rad, size, pose = outlook.planned_rad, len(correction_rad), outlook.planned_from_real
-    true_rad = planned_rad[0] + correction_rad + outlook.error_rad
-    misses_m, slopes, across = _misses(robot, outlook, true_rad)
-    weights = across / np.sqrt(_POINTS)
-    weights[0] = _TIP_WEIGHT * across[0] + _ALONG_WEIGHT * (np.eye(3) - across[0])
-    count = size + 6 * free_base
-    design = (weights @ slopes[..., :count]).reshape(-1, count)
-    turn_rad = Rotation.from_matrix(pose[:3, :3]).as_rotvec() if free_base else np.zeros(3)
-    departure = np.r_[true_rad - planned_rad[0], turn_rad, pose[:3, 3]][:count]
-    levers_m = robot.length_m * np.r_[[_BEND_WEIGHT] * size, [_BASE_TURN_WEIGHT] * 3]
-    stiffness = np.r_[levers_m, [_BASE_SHIFT_WEIGHT] * 3][:count] ** 2
-    normal = design.T @ design + np.diag(stiffness)
-    normal[:size, :size] += (_STEP_WEIGHT * robot.length_m) ** 2 * np.eye(size)
-    pull = -design.T @ (weights @ misses_m[..., None]).ravel() - stiffness * departure
-    normals, room = _limits(robot, planned_rad, correction_rad)
-    normals = np.hstack([normals, np.zeros((len(room), count - size))])
-    step = _least_within(normal, pull, normals, room)
+    bend_count, pose = len(correction_rad), outlook.planned_from_real
+    true_rad = outlook.planned_rad[0] + correction_rad + outlook.error_rad
+    misses = _linearize_misses(robot, outlook, true_rad)
+    departure = true_rad - outlook.planned_rad[0]  # d
+    stiffness = np.full(bend_count, _BEND_WEIGHT * robot.length_m)  # K's diagonal
     if free_base:
-        turn = Rotation.from_rotvec(step[size:-3]).as_matrix()
-        pose = make_poses(turn @ pose[:3, :3], pose[:3, 3] + step[-3:])
-    miss_m = np.linalg.norm(across[0] @ (misses_m[0] + slopes[0, :, :count] @ step))
-    return SteeringStep(correction_rad + step[:size], pose, float(miss_m))
+        departure = np.r_[departure, Rotation.from_matrix(pose[:3, :3]).as_rotvec(), pose[:3, 3]]
+        base_weights = _BASE_TURN_WEIGHT * robot.length_m, _BASE_SHIFT_WEIGHT
+        stiffness = np.r_[stiffness, np.repeat(base_weights, 3)]
+    jacobians = misses.jacobians[..., : len(departure)]
+
+    weights = misses.across / np.sqrt(_POINTS)  # W
+    tip_across = misses.across[0]
+    weights[0] = _TIP_ACROSS_WEIGHT * tip_across + _TIP_ALONG_WEIGHT * (np.eye(3) - tip_across)
+    design = np.concatenate(weights @ jacobians)  # W J
+    residuals_m = (weights @ misses.offsets_m[..., None]).ravel()  # W m
+    hessian = design.T @ design + np.diag(stiffness**2)
+    hessian[:bend_count, :bend_count] += (_STEP_WEIGHT * robot.length_m) ** 2 * np.eye(bend_count)
+    gradient = design.T @ residuals_m + stiffness**2 * departure
+
+    normals, room_rad = _linearize_limits(robot, outlook.planned_rad, correction_rad)
+    normals = np.hstack([normals, np.zeros((len(normals), len(departure) - bend_count))])
+    step = _solve_quadratic_program(hessian, gradient, normals, room_rad)
+
+    if free_base:
+        turn_rad, shift_m = step[bend_count:].reshape(2, 3)
+        turn = Rotation.from_rotvec(turn_rad).as_matrix()
+        pose = make_poses(turn @ pose[:3, :3], pose[:3, 3] + shift_m)
+    tip_miss_m = np.linalg.norm(tip_across @ (misses.offsets_m[0] + jacobians[0] @ step))
+    return SteeringStep(correction_rad + step[:bend_count], pose, float(tip_miss_m))
 
 
-def _least_within(normal: Array, pull: Array, normals: Array, room: Array) -> Array:
-    """Minimises x N x / 2 - pull x with normals x <= room, by Lawson and Hanson's method."""
-    step = np.linalg.solve(normal, pull)
-    if (excess := normals @ step - room).max() <= 0:
-        return step
-    whiten = np.linalg.inv(np.linalg.cholesky(normal / normal.max())).T
-    system, target = np.vstack([-(normals @ whiten).T, excess]), np.eye(len(step) + 1)[-1]
+def _solve_quadratic_program(hessian: Array, gradient: Array, normals: Array, room: Array) -> Array:
+    """The s that minimises sᵀ hessian s / 2 + gradientᵀ s, with normals s ≤ room.
+
+    This is Lawson and Hanson's least-distance programming. With s₀ the free minimum, and
+    s = s₀ + T z for a T that makes the cost a multiple of |z|², the task is the shortest z with
+    G z ≥ h. That is z = -r[:-1] / r[-1], where r is the residual of the non-negative least
+    squares problem [Gᵀ; hᵀ] u ≈ (0, …, 0, 1).
+    """
+    free_step = np.linalg.solve(hessian, -gradient)  # s₀
+    excess = normals @ free_step - room  # h
+    if excess.max() <= 0:
+        return free_step
+    unwhiten = np.linalg.inv(np.linalg.cholesky(hessian / hessian.max())).T  # T
+    system = np.vstack([-(normals @ unwhiten).T, excess])  # G = -normals T
+    target = np.r_[np.zeros(len(free_step)), 1.0]
     residual = system @ nnls(system, target, maxiter=500)[0] - target
-    return step + whiten @ residual[:-1] / max(-residual[-1], 1e-9)
+    # The residual is zero if the limits contradict each other.
+    return free_step + unwhiten @ residual[:-1] / max(-residual[-1], 1e-9)
 
 
-def _misses(robot: Robot, outlook: SteeringProblem, true_rad: Array) -> tuple[Array, Array, Array]:
-    """For points from the tip back to the entry: the offset from the plan, its derivatives by the
-    bends and by the base's turn and shift, and the projection across the path."""
-    radius_m, pose = robot.config.tendons.radius_m, outlook.planned_from_real
-    q = radius_m * np.array([outlook.planned_rad[0], true_rad])
-    (planned_m, real_m), (_, by_q) = robot.linearize(q)
-    last, inserted = len(planned_m) - 1, min(outlook.depth_m / robot.length_m, 1.0)
-    rows = (last * (1 - inserted * np.linspace(0, 1, _POINTS))).round().astype(int).clip(min=1)
-    arms_m = real_m[rows] @ pose[:3, :3].T
-    misses_m = arms_m + pose[:3, 3] - planned_m[rows]
-    slopes = np.zeros((_POINTS, 3, len(true_rad) + 6))
-    slopes[..., :-6] = radius_m * pose[:3, :3] @ by_q[:, rows].transpose(1, 2, 0)
-    slopes[..., -6:-3], slopes[..., -3:] = np.einsum("ijk,nk->nij", _CROSS, arms_m), np.eye(3)
+def _linearize_misses(robot: Robot, problem: SteeringProblem, true_rad: Array) -> _Misses:
+    """Compares the shape of these true bends, on the real base, with the planned shape."""
+    radius_m = robot.config.tendons.radius_m
+    rotation, origin_m = problem.planned_from_real[:3, :3], problem.planned_from_real[:3, 3]
+    q = radius_m * np.array([problem.planned_rad[0], true_rad])
+    (planned_m, real_m), (_, real_by_q) = robot.linearize(q)
+    inserted_share = min(problem.depth_m / robot.length_m, 1.0)
+    places = 1 - inserted_share * np.linspace(0, 1, _POINTS)  # 0 is the base, and 1 the tip
+    rows = ((len(planned_m) - 1) * places).round().astype(int).clip(min=1)
+
+    levers_m = real_m[rows] @ rotation.T  # from the real base
+    offsets_m = levers_m + origin_m - planned_m[rows]
+    jacobians = np.zeros((_POINTS, 3, len(true_rad) + 6))
+    jacobians[..., :-6] = radius_m * rotation @ real_by_q[:, rows].transpose(1, 2, 0)
+    jacobians[..., -6:-3] = np.einsum("ijk,nk->nij", _LEVI_CIVITA, levers_m)  # turn × lever
+    jacobians[..., -3:] = np.eye(3)
+
     tangents = planned_m[rows] - planned_m[rows - 1]
     tangents /= np.linalg.norm(tangents, axis=1, keepdims=True)
-    if nearest := _nearest(outlook.track_m, planned_m[-1] + misses_m[0]):
-        offset_m, tangents[0] = nearest
-        misses_m[0] = offset_m + (misses_m[0] - offset_m) @ tangents[0] * tangents[0]
-    return misses_m, slopes, np.eye(3) - tangents[:, :, None] * tangents[:, None]
+    # A tip that is early or late on a curved track is still on it. So its miss across the path is
+    # taken from the track's nearest point, and only its miss along the path from its planned place.
+    if nearest := _offset_from_track(problem.track_m, planned_m[-1] + offsets_m[0]):
+        from_track_m, direction = nearest
+        along_m = (offsets_m[0] - from_track_m) @ direction
+        offsets_m[0], tangents[0] = from_track_m + along_m * direction, direction
+    return _Misses(offsets_m, jacobians, np.eye(3) - tangents[:, :, None] * tangents[:, None])
 
 
-def _nearest(track_m: Array, point_m: Array) -> tuple[Array, Array] | None:
-    """The point's offset from the track, and the track's direction there. None if it is a point."""
-    legs = np.diff(track_m, axis=0)
-    lengths_m = np.linalg.norm(legs, axis=1)
-    if not (moving := lengths_m > _LEAST_LEG_M).any():
+def _offset_from_track(track_m: Array, point_m: Array) -> tuple[Array, Array] | None:
+    """The point's offset from a polyline, and the direction there. None if the line is a point.
+
+    Where a corner is nearest, the direction is that of either of its legs.
+    """
+    legs_m = np.diff(track_m, axis=0)
+    lengths_m = np.linalg.norm(legs_m, axis=1)
+    moving = lengths_m > _SHORTEST_LEG_M
+    if not moving.any():
         return None
-    directions, offsets_m = legs[moving] / lengths_m[moving, None], point_m - track_m[:-1][moving]
-    along_m = np.sum(offsets_m * directions, axis=1).clip(0, lengths_m[moving])
-    offsets_m -= along_m[:, None] * directions
-    leg = np.linalg.norm(offsets_m, axis=1).argmin()
-    return offsets_m[leg], directions[leg]
+    directions = legs_m[moving] / lengths_m[moving, None]
+    from_starts_m = point_m - track_m[:-1][moving]
+    along_m = np.sum(from_starts_m * directions, axis=1).clip(0, lengths_m[moving])
+    offsets_m = from_starts_m - along_m[:, None] * directions
+    nearest = np.linalg.norm(offsets_m, axis=1).argmin()
+    return offsets_m[nearest], directions[nearest]
 
 
-def _limits(robot: Robot, planned_rad: Array, correction_rad: Array) -> tuple[Array, Array]:
-    """normals @ step <= room, for the correction itself, and the bends and pulls at their worst."""
+def _linearize_limits(
+    robot: Robot, planned_rad: Array, correction_rad: Array
+) -> tuple[Array, Array]:
+    """The limits on a step s of the bends, as `normals` and `room` in normals s ≤ room.
+
+    They bound each tendon's pull and each segment's bend, in whichever planned row takes that
+    furthest, and the size of each segment's correction.
+    """
     config, bends_rad = robot.config, planned_rad + correction_rad
-    pairs = bends_rad.reshape(len(bends_rad), -1, 2)
-    worst = pairs[np.linalg.norm(pairs, axis=2).argmax(axis=0), range(pairs.shape[1])]
-    pulls = robot.tendons.pulls(bends_rad)  # over the tendons' radius
-    furthest = pulls[np.abs(pulls).argmax(axis=0), range(pulls.shape[1])]
-    normals = [np.sign(furthest)[:, None] * robot.tendons.pull_per_clarke]
-    room = [_LIMIT_SHARE * config.travel_m() / config.tendons.radius_m - np.abs(furthest)]
-    for own, most_rad in (
-        (worst, _LIMIT_SHARE * config.limits.bend_rad),
-        (correction_rad.reshape(-1, 2), MOST_CORRECTION_RAD),
-    ):
-        sizes_rad = np.linalg.norm(own, axis=1)
-        outwards = np.eye(len(own))[:, :, None] * (own / sizes_rad[:, None].clip(1e-9))
-        normals.append(outwards.reshape(len(own), -1))
-        room.append(most_rad - sizes_rad)
-    return np.vstack(normals), np.concatenate(room)
+    pulls_rad = robot.tendons.pulls(bends_rad)  # pulls over the tendons' radius
+    furthest_rad = pulls_rad[np.abs(pulls_rad).argmax(axis=0), range(pulls_rad.shape[1])]
+    travel_limits = (
+        np.sign(furthest_rad)[:, None] * robot.tendons.pull_per_clarke,
+        _LIMIT_SHARE * config.travel_m() / config.tendons.radius_m - np.abs(furthest_rad),
+    )
+    pairs_rad = bends_rad.reshape(len(bends_rad), -1, 2)
+    sharpest_rad = pairs_rad[
+        np.linalg.norm(pairs_rad, axis=2).argmax(axis=0), range(robot.segment_count)
+    ]
+    bend_limits = _linearize_circles(sharpest_rad, _LIMIT_SHARE * config.limits.bend_rad)
+    size_limits = _linearize_circles(correction_rad.reshape(-1, 2), MOST_CORRECTION_RAD)
+    normals, room_rad = zip(travel_limits, bend_limits, size_limits, strict=True)
+    return np.vstack(normals), np.concatenate(room_rad)
+
+
+def _linearize_circles(pairs_rad: Array, most_rad: float) -> tuple[Array, Array]:
+    """For each segment's pair p, |p + s| ≤ most becomes (p / |p|) · s ≤ most - |p|."""
+    sizes_rad = np.linalg.norm(pairs_rad, axis=1)
+    return in_own_segment(pairs_rad / sizes_rad[:, None].clip(min=1e-9)), most_rad - sizes_rad
