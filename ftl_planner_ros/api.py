@@ -28,7 +28,7 @@ from ftl_planner_ros.pipeline.plan import Plan
 from ftl_planner_ros.pipeline.plan_file import load_plan, save_plan
 from ftl_planner_ros.planning.bounds.grid import Grid
 from ftl_planner_ros.planning.bounds.mesh import LumenMesh
-from ftl_planner_ros.planning.methods import Methods
+from ftl_planner_ros.planning.methods import IndexedLibrary, method_named
 from ftl_planner_ros.planning.options import (
     DEFAULT_SCALING,
     DEFAULT_TIP_SPEED_M_S,
@@ -103,12 +103,12 @@ class Planner:
 
     @property
     def library(self) -> ShapeLibrary:
-        return self._methods.search.library
+        return self._indexed.search.library
 
     def use_library(self, library: ShapeLibrary) -> None:
         """Switches libraries. A plan under way finishes with the old one."""
         library.check_robot(self.robot, "The library")
-        self._methods = Methods(self.robot, library)
+        self._indexed = IndexedLibrary(self.robot, library)
 
     def warm_up(self) -> None:
         """Compiles or loads every kernel, so that the first plan is as quick as later ones."""
@@ -171,7 +171,7 @@ class Planner:
         """
         stopwatch, robot, machine = Stopwatch(), self.robot, self.machine
         options = Options(
-            method,
+            method_named(method),
             steps,
             bool(spline),
             path_tolerance_m,
@@ -198,7 +198,7 @@ class Planner:
             self._backend.refresh()
         job = Job(
             robot,
-            self._methods,
+            self._indexed,
             self._backend,
             options,
             given,

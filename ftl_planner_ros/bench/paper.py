@@ -21,6 +21,7 @@ from ftl_planner_ros.robot.config import SearchConfig, load_config
 PAPER_GAMMA = 2.5
 _SIZES = (100, 500, 2_000, 5_000, 20_000)
 _CLUSTER_SIZES = (1, 4, 20, 100, 500, 2_500)
+_Run = Callable[[Planner, str, Array], tuple[Array, Array, float]]
 
 
 def experiments(per_class: int, seed: int) -> dict[str, Callable[[], list[Row]]]:
@@ -47,32 +48,44 @@ def _with_gamma(planner: Planner, gamma: float) -> Planner:
     return Planner(planner.robot, replace(planner.library, cluster=cluster, gamma_m=gamma))
 
 
-def _measure(planner: Planner, method: str, paths: list[Array]) -> dict[str, float]:
+def _planned(planner: Planner, method: str, path: Array) -> tuple[Array, Array, float]:
+    """The backbones at each step, the tip's miss of each waypoint, and the seconds taken."""
+    plan, seconds = timed(planner.plan, path, method)
+    per_leg = (len(plan.q) - 1) // (len(path) - 1)
+    return plan.backbones, np.linalg.norm(plan.backbones[::per_leg, -1] - path, axis=1), seconds
+
+
+def _baseline(planner: Planner, _method: str, path: Array) -> tuple[Array, Array, float]:
+    """As `_planned`, with the baseline optimiser's own miss, which a plan would correct."""
+    tip_path = make_path(path, planner.robot.length_m)
+    (motion, misses_m), seconds = timed(optimize, planner.robot, tip_path)
+    return motion.prealigned().at(tip_path.step_depths).backbones(), misses_m, seconds
+
+
+def _measure(
+    planner: Planner, method: str, paths: list[Array], run: _Run = _planned
+) -> dict[str, float]:
     robot, rows = planner.robot, []
     planner.plan(scale(paths[0], robot), method)
     for path in (scale(path, robot) for path in paths):
-        if method == "optimize":  # the table wants the optimiser's miss, which a plan corrects
-            tip_path = make_path(path, robot.length_m)
-            (motion, misses_m), seconds = timed(optimize, robot, tip_path)
-            backbones = motion.prealigned().at(tip_path.step_depths).backbones()
-        else:
-            plan, seconds = timed(planner.plan, path, method)
-            backbones, per_leg = plan.backbones, (len(plan.q) - 1) // (len(path) - 1)
-            misses_m = np.linalg.norm(backbones[::per_leg, -1] - path, axis=1)
+        backbones, misses_m, seconds = run(planner, method, path)
         tip = round(100 * misses_m.mean() / robot.length_m, 4)
         rows.append([tip, table_deviation(robot, path, backbones), 1e3 * seconds])
     return dict(zip(("tip", "shape", "ms"), np.mean(rows, axis=0).tolist(), strict=True))
 
 
-def _by_class(label: str, planner: Planner, method: str, classes: dict[str, list[Array]]) -> Row:
-    results = {name: _measure(planner, method, paths) for name, paths in classes.items()}
+def _by_class(
+    label: str, planner: Planner, method: str, classes: dict[str, list[Array]], run: _Run = _planned
+) -> Row:
+    results = {name: _measure(planner, method, paths, run) for name, paths in classes.items()}
     columns = {key: float(np.mean([r[key] for r in results.values()])) for key in ("tip", "ms")}
     return {"planner": label} | {name: r["shape"] for name, r in results.items()} | columns
 
 
 def _table_1(classes: dict[str, list[Array]]) -> Iterator[Row]:
     planner = Planner(_robot("paper"))
-    for method in ("optimize", "linear", "clustered"):
+    yield _by_class("optimize", planner, "optimize", classes, _baseline)
+    for method in ("linear", "clustered"):
         yield _by_class(method, planner, method, classes)
     tight = _with_gamma(planner, PAPER_GAMMA)
     yield _by_class(f"clustered, γ = {PAPER_GAMMA}", tight, "clustered", classes)

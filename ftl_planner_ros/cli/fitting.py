@@ -26,6 +26,7 @@ from ftl_planner_ros.paths.transform_file import check_transform, load_transform
 from ftl_planner_ros.paths.truncation import cut, reachable_arc
 from ftl_planner_ros.pipeline.frames import resolve_frame
 from ftl_planner_ros.pipeline.placement import placements
+from ftl_planner_ros.planning.methods import method_named
 
 
 def plan_placed(planner: Planner, waypoints: Array, **options: Any) -> Plan:
@@ -39,7 +40,7 @@ def plan_placed(planner: Planner, waypoints: Array, **options: Any) -> Plan:
     trial: dict[str, Any] = options | dict.fromkeys(
         ("lumen_radius_m", "lumen_mesh", "max_deviation_m")
     )
-    trial["method"] = "smooth" if options["method"] == "corridor" else options["method"]
+    trial["method"] = method_named(options["method"]).unrefined.name
     tried = []
     for frame in placements(planner.machine, make_path(points, length_m, 1, *shape)):
         try:

@@ -69,7 +69,7 @@ def _deepest(job: Job, failure: FTLError) -> tuple[Plan | None, FTLError]:
         return None, failure  # it is not the depth that is wrong
     start_m = job.options.start_depth_m
     best, low_m, ending = _bracket(job, None, start_m, failure)
-    free_tip = job.options.method == "corridor"
+    free_tip = job.options.method.frees_tip
     while free_tip and best is not None and isinstance(ending, DeviationError | LumenError):
         if (further := _further(job, low_m)) is None:
             break

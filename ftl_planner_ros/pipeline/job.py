@@ -22,9 +22,10 @@ from ftl_planner_ros.planning.bounds.room import Room
 from ftl_planner_ros.planning.bounds.wall import Wall
 from ftl_planner_ros.planning.cautions import cautions
 from ftl_planner_ros.planning.going_on import Rest, located
-from ftl_planner_ros.planning.methods import Methods
+from ftl_planner_ros.planning.methods import SMOOTH, IndexedLibrary
 from ftl_planner_ros.planning.motion import Motion
 from ftl_planner_ros.planning.options import Options
+from ftl_planner_ros.planning.smooth.task import Task
 from ftl_planner_ros.planning.stopwatch import Stopwatch
 from ftl_planner_ros.robot.poses import roll_of, transform
 from ftl_planner_ros.robot.robot import Robot
@@ -33,7 +34,7 @@ from ftl_planner_ros.robot.robot import Robot
 @dataclass(frozen=True, eq=False)
 class Job:
     robot: Robot
-    methods: Methods
+    library: IndexedLibrary
     backend: Backend | None
     options: Options
     waypoints: Array  # in their own frame, like `mesh`
@@ -72,7 +73,8 @@ class Job:
         room = Room(path, robot.config.body_radius_m, options.max_deviation_m, radii_m, self._wall)
         rest = self._rest(room) if options.start_depth_m else None
         stopwatch.lap("path")
-        motion = self.methods.run(options.method, path, self._roll_rad(path, rest), rest, stopwatch)
+        task = Task(robot, path, self._roll_rad(path, rest), rest)
+        motion = options.method.find_motion(task, self.library, stopwatch)
         solution = Solver(self.backend, room, options, self.start, stopwatch).solve(motion)
         return self._described(solution, room, given)
 
@@ -97,12 +99,14 @@ class Job:
         backbone_m = transform(base, self.robot.shapes(q[None]).points[0])
 
         def expected_m() -> float:
-            motion = self.methods.run("smooth", room.path, 0.0, None, self.stopwatch)
+            motion = SMOOTH.find_motion(
+                Task(self.robot, room.path, 0.0), self.library, self.stopwatch
+            )
             depths_m, postures = motion.steps()
             return float(deviations_m(room.path, postures.backbones(), depths_m).max())
 
         rest = Rest(self.options.start_depth_m, q, base[:3, :3], backbone_m)
-        return located(rest, room, self.options.method == "corridor", expected_m)
+        return located(rest, room, self.options.method.frees_tip, expected_m)
 
     def _roll_rad(self, path: TipPath, rest: Rest | None) -> float:
         if rest is not None:
@@ -119,7 +123,7 @@ class Job:
         frame_from_arm, backbones = np.linalg.inv(self.arm_from_frame), postures.backbones()
         plan = Plan(
             robot_config=self.robot.config,
-            method=self.options.method,
+            method=self.options.method.name,
             waypoints=waypoints,
             arm_from_frame=self.arm_from_frame,
             q=postures.q,

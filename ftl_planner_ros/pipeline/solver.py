@@ -21,9 +21,9 @@ from ftl_planner_ros.pipeline.timing import TIP_TOLERANCE_M
 from ftl_planner_ros.planning.bounds.clearance import check_room, least_score_m, screen
 from ftl_planner_ros.planning.bounds.room import Room
 from ftl_planner_ros.planning.bounds.sweep import Sweep
+from ftl_planner_ros.planning.methods import Refinement
 from ftl_planner_ros.planning.motion import Motion
 from ftl_planner_ros.planning.options import Options
-from ftl_planner_ros.planning.smooth.corridor import corridor
 from ftl_planner_ros.planning.smooth.optimiser import SmoothMotion
 from ftl_planner_ros.planning.stopwatch import Stopwatch
 
@@ -41,21 +41,21 @@ class Solver:
     stopwatch: Stopwatch
 
     def solve(self, motion: Motion) -> Solution:
-        if self.options.method == "corridor":
-            return self._with_free_tip(motion)
+        if refinement := self.options.method.refinement:
+            return self._refined(motion, refinement)
         return self._among_obstacles(motion)
 
-    def _with_free_tip(self, motion: Motion) -> Solution:
-        """The smooth motion is kept where the free one is refused, or is no better."""
+    def _refined(self, motion: Motion, refinement: Refinement) -> Solution:
+        """The smooth motion is kept where the refined one is refused, or is no better."""
         # A roll changes nothing for a symmetric robot, so its smooth motion may not need solving.
         symmetric = motion.robot.config.symmetry == "continuous"
         rival = None if symmetric else self._if_possible(motion)
         first = rival.motion if rival else motion
         assert isinstance(first, SmoothMotion)
-        free = corridor(first, self.room)
-        self.stopwatch.lap("corridor")
+        refined = refinement.refine(first, self.room)
+        self.stopwatch.lap(self.options.method.name)
         try:
-            found = self._among_obstacles(free)
+            found = self._among_obstacles(refined)
         except FTLError:
             rival = self._if_possible(motion) if symmetric else rival
             if rival is None:
@@ -121,7 +121,7 @@ class Solver:
 
     def _tightenings(self, motion: Motion) -> Iterator[Motion]:
         yield motion
-        # `corridor` has done its best already, unless it has two kinds of bound to weigh.
+        # A motion with a free tip is at its best already, unless it has two kinds of bound.
         two_kinds = self.room.has_lumen and self.room.max_deviation_m is not None
         if isinstance(motion, SmoothMotion) and (motion.keeps_to_path or two_kinds):
             for share, weight in _TIGHTENINGS:

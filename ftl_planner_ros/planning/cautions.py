@@ -5,12 +5,13 @@ import numpy as np
 from ftl_planner_ros.paths.path import TipPath
 from ftl_planner_ros.planning.bounds.clearance import Findings
 from ftl_planner_ros.planning.bounds.room import Room
+from ftl_planner_ros.planning.methods import Method
 
 _TURN_WINDOWS = np.array([[0.01], [0.03], [0.06]])  # of the robot's length, to either side
 _TURN_RAD = np.radians(120)
 
 
-def cautions(room: Room, findings: Findings, method: str) -> list[str]:
+def cautions(room: Room, findings: Findings, method: Method) -> list[str]:
     path, found = room.path, []
     if (depth_m := _turning_back_m(path)) is not None:
         found.append(
@@ -19,7 +20,7 @@ def cautions(room: Room, findings: Findings, method: str) -> list[str]:
         )
     if findings.worst_m > room.body_radius_m > 0:
         follows_m = findings.deviation.first_above(room.body_radius_m).depth_m
-        hint = "" if method == "corridor" else " The method 'corridor' may stray less."
+        hint = "" if method.frees_tip else " The method 'corridor' may stray less."
         found.append(
             f"The body strays up to {1e3 * findings.worst_m:.1f} mm from the path, more than its "
             f"own radius of {1e3 * room.body_radius_m:.1f} mm. It follows within that up to a "

@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ftl_planner_ros.common import Array, as_floats
-from ftl_planner_ros.errors import InvalidOptionError, UnknownMethodError, suggest
+from ftl_planner_ros.errors import InvalidOptionError
+from ftl_planner_ros.planning.methods import METHODS, Method
 
-OPTIMISED_METHODS = ("smooth", "corridor")
-METHODS = (*OPTIMISED_METHODS, "linear", "clustered", "optimize")
 DEFAULT_SCALING = 0.3
 DEFAULT_TIP_SPEED_M_S = 0.02
 MAX_STEPS = 200
@@ -20,7 +19,7 @@ MAX_STEPS = 200
 class Options:
     """`Planner.plan` describes each."""
 
-    method: str
+    method: Method
     steps: int
     spline: bool
     path_tolerance_m: float | None
@@ -31,9 +30,6 @@ class Options:
     start_depth_m: float = 0.0
 
     def __post_init__(self) -> None:
-        if self.method not in METHODS:
-            name = str(self.method)[:60]
-            raise UnknownMethodError(f"Unknown method '{name}'. {suggest(name, METHODS)}")
         if not isinstance(self.steps, Integral) or not 1 <= self.steps <= MAX_STEPS:
             raise InvalidOptionError(
                 f"steps is {self.steps!r}; give a whole number from 1 to {MAX_STEPS}."
@@ -47,10 +43,11 @@ class Options:
             _check_positive("max_deviation", self.max_deviation_m, np.inf)
         if not isinstance(self.start_depth_m, Real) or self.start_depth_m:
             _check_positive("start_depth", self.start_depth_m, 1e6)
-            if self.method not in OPTIMISED_METHODS:
+            if not self.method.can_go_on:
+                able = " or ".join(method.name for method in METHODS if method.can_go_on)
                 raise InvalidOptionError(
-                    f"The method '{self.method}' cannot go on from inside, since it picks its own "
-                    "first shape. Use smooth or corridor, or leave start_depth out."
+                    f"The method '{self.method.name}' cannot go on from inside, since it picks its "
+                    f"own first shape. Use {able}, or leave start_depth out."
                 )
 
 
