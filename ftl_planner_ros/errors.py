@@ -8,7 +8,8 @@ from typing import Any
 class FTLError(Exception):
     """Base class. `waypoint` (from 0), `value` and `limit` are set where they apply.
 
-    So is `depth_m`: up to that depth, a path that is refused can be planned.
+    So is `depth_m`: up to that depth, a path that is refused can be planned. `problem` says what
+    went wrong at a place on the path, as a clause without that place and without advice.
     """
 
     code = "INTERNAL_ERROR"
@@ -22,11 +23,13 @@ class FTLError(Exception):
         waypoint: int | None = None,
         value: float | None = None,
         limit: float | None = None,
+        problem: str = "",
     ) -> None:
         super().__init__(message)
         self.waypoint = waypoint
         self.value = value
         self.limit = limit
+        self.problem = problem
 
 
 class FileError(FTLError):
@@ -97,6 +100,11 @@ class ModelError(FTLError):
     """The forward model gave no shape, or a malformed one."""
 
     code = "MODEL_FAILED"
+
+
+def add_sentence(error: FTLError, sentence: str) -> None:
+    """Ends the error's message with something that was learnt after it was raised."""
+    error.args = (f"{error} {sentence}",)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -17,6 +17,7 @@ from ftl_planner_ros.errors import (
     PathTooLongError,
     TooFewWaypointsError,
     UnreachableError,
+    add_sentence,
 )
 from ftl_planner_ros.paths.advice import SUSPECT, advise_on_length
 from ftl_planner_ros.paths.conventions import Convention
@@ -92,9 +93,9 @@ def advice_on_length(
     except FTLError as error:
         in_doubt = advice and (error.depth_m is None or length_m > SUSPECT * robot_length_m)
         if in_doubt and length_m and isinstance(error, PathTooLongError | TooFewWaypointsError):
-            error.args = (f"{lengths} {advice}",)
-        if error.depth_m is not None and "--truncate" not in str(error):
-            error.args = (f"{error} For that, add --truncate.",)
+            error.args = (f"{lengths} {advice}",)  # the advice names --truncate where it helps
+        elif error.depth_m is not None:
+            add_sentence(error, "For that, add --truncate.")
         raise
     if advice and (length_m < robot_length_m or (truncate and not unit)):
         warn(f"{lengths} {advice}")

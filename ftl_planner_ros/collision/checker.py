@@ -48,9 +48,13 @@ class Collision:
             relation = f"cuts {-1e3 * self.gap_m:.1f} mm into"
         else:
             relation = f"is {1e3 * self.gap_m:.1f} mm from"
+        problem = (
+            f"{self.second} {relation} {self.first}; they must stay "
+            f"{1e3 * self.needed_m:.1f} mm apart"
+        )
         error = CollisionError(
-            f"{where}, {self.second} {relation} {self.first}; they must stay "
-            f"{1e3 * self.needed_m:.1f} mm apart. {advice}",
+            f"{where}, {problem}. {advice}",
+            problem=problem,
             waypoint=waypoint,
             value=self.gap_m,
             limit=self.needed_m,

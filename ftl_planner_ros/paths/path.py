@@ -48,6 +48,8 @@ class TipPath:
     robot_length_m: float
     # Depths and their arcs, where rests between the knots make the one no measure of the other.
     traced_arcs: tuple[Array, Array] | None = None
+    # For a start that was cut from a longer path, the arcs of that one's waypoints.
+    uncut_arcs: Array | None = None
 
     @property
     def length_m(self) -> float:
@@ -69,7 +71,12 @@ class TipPath:
         return np.interp(depths, self.knot_depths, self.waypoint_arcs[self.knot_waypoints])
 
     def waypoint_near(self, depth: float) -> int:
-        return int(np.abs(self.waypoint_arcs - self.arc_at(np.array(depth))).argmin())
+        return self.waypoint_at_arc(float(self.arc_at(np.array(depth))))
+
+    def waypoint_at_arc(self, arc_m: float) -> int:
+        """The number of the user's nearest waypoint, which is never one that a cut made."""
+        arcs_m = self.waypoint_arcs if self.uncut_arcs is None else self.uncut_arcs
+        return int(np.abs(arcs_m - arc_m).argmin())
 
     @cached_property
     def entry_rotation(self) -> Array:

@@ -1,6 +1,5 @@
 """How deep a path can be planned: the longest start of it that meets every condition."""
 
-import re
 from contextlib import suppress
 from dataclasses import replace
 
@@ -14,6 +13,7 @@ from ftl_planner_ros.errors import (
     LumenError,
     PathTooLongError,
     UnreachableError,
+    add_sentence,
 )
 from ftl_planner_ros.paths.path import path_length
 from ftl_planner_ros.pipeline.job import Job
@@ -22,7 +22,6 @@ from ftl_planner_ros.pipeline.plan import Plan
 _RESOLUTION = 0.005  # of the robot's length
 _MAX_TRIES = 14
 _FURTHER = 0.025 * np.arange(6, 0, -1)  # of the robot's length, beyond the last end that works
-_AT_WAYPOINT = re.compile(r"(?i) ?at waypoint \d+,?")
 _ENDINGS: dict[type[FTLError], tuple[str, str]] = {
     PathTooLongError: ("length", "the robot's length"),
     UnreachableError: ("reach", "the arm's reach"),
@@ -43,14 +42,14 @@ def plan_as_deep_as_asked(job: Job, truncate: bool) -> Plan:
         raise ending if truncate and isinstance(refusal, PathTooLongError) else refusal
     depth_m = float(plan.depths_m[-1])
     if not truncate:
-        refusal = _earlier_collision(job, refusal, ending)
+        refusal = _earlier_collision(refusal, ending)
         refusal.depth_m = depth_m
         shown_mm = np.floor(1e4 * depth_m) / 10
-        refusal.args = (f"{refusal} It can be planned to a depth of {shown_mm:.1f} mm.",)
+        add_sentence(refusal, f"It can be planned to a depth of {shown_mm:.1f} mm.")
         raise refusal
     name, cause = _ENDINGS[type(ending)]
     whole_m = max(path_length(job.waypoints), job.longest.length_m)
-    beyond = "" if name == "length" else f" Any deeper, {_first_sentence(ending)}"
+    beyond = f" Any deeper, {ending.problem}." if ending.problem else ""
     note = (
         f"Truncated to the first {1e3 * depth_m:.1f} of {1e3 * whole_m:.1f} mm, after waypoint "
         f"{len(plan.waypoints) - 2}, by {cause}.{beyond}"
@@ -119,17 +118,7 @@ def _further(job: Job, low_m: float) -> tuple[Plan, float] | None:
     return None
 
 
-def _earlier_collision(job: Job, refusal: FTLError, ending: FTLError) -> FTLError:
+def _earlier_collision(refusal: FTLError, ending: FTLError) -> FTLError:
     """The check stops at any collision that it meets, and the search has found the first."""
     both = isinstance(refusal, CollisionError) and isinstance(ending, CollisionError)
-    if not both or depth_reached_m(ending) >= depth_reached_m(refusal):
-        return refusal
-    ending.waypoint = job.longest.waypoint_near(depth_reached_m(ending))
-    ending.args = (_AT_WAYPOINT.sub(f"At waypoint {ending.waypoint},", str(ending), 1),)
-    return ending
-
-
-def _first_sentence(error: FTLError) -> str:
-    """Without its waypoint, which may be one that the cut made."""
-    sentence = _AT_WAYPOINT.sub("", str(error).split(". ")[0]).strip(". ")
-    return f"{sentence[0].lower()}{sentence[1:]}."
+    return ending if both and depth_reached_m(ending) < depth_reached_m(refusal) else refusal

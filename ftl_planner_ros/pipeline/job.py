@@ -1,6 +1,6 @@
 """One checked request, planned for the whole of its path or for a start of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import PathTooLongError
 from ftl_planner_ros.paths.path import TipPath, make_path
-from ftl_planner_ros.paths.polyline import subdivide
+from ftl_planner_ros.paths.polyline import arc_lengths, subdivide
 from ftl_planner_ros.paths.truncation import cut, reachable_arc
 from ftl_planner_ros.pipeline.backend import Backend
 from ftl_planner_ros.pipeline.follower import Solution
@@ -69,7 +69,7 @@ class Job:
                 float(longest.waypoint_arcs[-1] if at_end else longest.arc_at(np.array(depth_m))),
             )
             given, radii_m = rows[:, :3].copy(), None if radii_m is None else rows[:, 3].copy()
-            path = self._path(given)
+            path = replace(self._path(given), uncut_arcs=arc_lengths(self.waypoints))
         room = Room(path, robot.config.body_radius_m, options.max_deviation_m, radii_m, self._wall)
         rest = self._rest(room) if options.start_depth_m else None
         stopwatch.lap("path")

@@ -161,10 +161,14 @@ def _unreachable(arm: Arm, motion: Motion, depth: float, pose: Array) -> Unreach
     advice = "Check the path's frame and units, or move it ('ftl plan --place' finds a spot)."
     if motion.start_m:
         advice = "The arm cannot change its posture while the robot is inside; enter afresh."
+    detail = (
+        f"the robot's base would be at ({x:.3f}, {y:.3f}, {z:.3f}) m, {distance_m:.3f} m from "
+        f"{arm.base_link}, and no roll or posture gets there clear of joint limits and "
+        "singularities"
+    )
     error = UnreachableError(
-        f"The arm cannot follow the path at waypoint {waypoint}: the robot's base would be at "
-        f"({x:.3f}, {y:.3f}, {z:.3f}) m, {distance_m:.3f} m from {arm.base_link}, and no roll or "
-        f"posture gets there clear of joint limits and singularities. {advice}",
+        f"The arm cannot follow the path at waypoint {waypoint}: {detail}. {advice}",
+        problem=f"the arm cannot follow the path: {detail}",
         waypoint=waypoint,
         value=distance_m,
     )

@@ -23,7 +23,7 @@ class Findings(NamedTuple):
     deviation: Peak
     worst_m: float
     clearance_m: float | None  # from the lumen, if there is one
-    score_m: float  # what `corridor` minimises, as far as it was found
+    score_m: float  # what a refinement minimises, as far as it was found
 
     @property
     def mean_m(self) -> float:
@@ -82,9 +82,11 @@ def _lumen_judges(room: Room) -> list[Judge]:
 def _strays(peak: Peak, worst_m: float, limit_m: float) -> tuple[Place, FTLError]:
     place = peak.first_above(limit_m / _MARGIN)
     waypoint, where = _describe(peak.sweep.path, place)
+    detail = f"up to {worst_m:.4g} m from the path, and the limit is {limit_m:.4g} m"
     return place, DeviationError(
-        f"The body first strays too far {where}: up to {worst_m:.4g} m from the path, and the "
-        f"limit is {limit_m:.4g} m. Ease the bend there, or raise max_deviation.",
+        f"The body first strays too far {where}: {detail}. Ease the bend there, or raise "
+        "max_deviation.",
+        problem=f"the body strays too far: {detail}",
         waypoint=waypoint,
         value=worst_m,
         limit=limit_m,
@@ -96,9 +98,13 @@ def _leaves(peak: Peak, room: Room) -> tuple[Place, FTLError]:
     place, path = peak.first_above(0.0), room.path
     waypoint, where = _describe(path, place)
     radius_m = float(np.interp(_arc_m(path, peak.place), path.waypoint_arcs, room.radii_m))
+    detail = (
+        f"by up to {1e3 * peak.bound:.2f} mm, where it needs a radius of "
+        f"{radius_m + peak.bound:.4g} m and has {radius_m:.4g} m"
+    )
     return place, LumenError(
-        f"The body first leaves the lumen {where}, and by up to {1e3 * peak.bound:.2f} mm, where "
-        f"it needs a radius of {radius_m + peak.bound:.4g} m and has {radius_m:.4g} m. {_ADVICE}",
+        f"The body first leaves the lumen {where}, and {detail}. {_ADVICE}",
+        problem=f"the body leaves the lumen {detail}",
         waypoint=waypoint,
         value=radius_m + peak.bound,
         limit=radius_m,
@@ -110,9 +116,13 @@ def _touches(peak: Peak, room: Room) -> tuple[Place, FTLError]:
     waypoint, where = _describe(room.path, place)
     gap_m = max(radius_m - (peak.reached if peak.reached > 0 else peak.bound), 0.0)
     advice = _ADVICE if place.depth_m else "Open the mesh's end, or start where it is wider."
+    detail = (
+        f"its axis comes within {1e3 * gap_m:.2f} mm of the mesh, and its radius is "
+        f"{1e3 * radius_m:.2f} mm"
+    )
     return place, LumenError(
-        f"The body first touches the lumen's wall {where}: its axis comes within "
-        f"{1e3 * gap_m:.2f} mm of the mesh, and its radius is {1e3 * radius_m:.2f} mm. {advice}",
+        f"The body first touches the lumen's wall {where}: {detail}. {advice}",
+        problem=f"the body touches the lumen's wall: {detail}",
         waypoint=waypoint,
         value=radius_m,
         limit=gap_m,
@@ -124,5 +134,5 @@ def _arc_m(path: TipPath, place: Place) -> float:
 
 
 def _describe(path: TipPath, place: Place) -> tuple[int, str]:
-    waypoint = int(np.abs(path.waypoint_arcs - _arc_m(path, place)).argmin())
+    waypoint = path.waypoint_at_arc(_arc_m(path, place))
     return waypoint, f"at waypoint {waypoint}, when the tip is {1e3 * place.depth_m:.1f} mm along"
