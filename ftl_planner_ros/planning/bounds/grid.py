@@ -47,11 +47,19 @@ class Grid:
         squares -= self._spacing_m**2 * (shares * (1 - shares)).sum(axis=0)
         return np.sqrt(squares.clip(min=0))
 
-    def _corners(self, points_m: Array) -> tuple[Array, Array]:
-        """(2, 2, 2, n) values around the points, and their (3, n) places among those."""
+    def cell_count(self, points_m: Array) -> int:
+        """How many of the grid's cells these points lie in."""
+        return len(np.unique(self._cells(points_m)[0]))
+
+    def _cells(self, points_m: Array) -> tuple[Array, Array]:
+        """The key of each point's cell, and the points' (3, n) places within their cells."""
         places = np.ascontiguousarray(((points_m - self._origin_m) / self._spacing_m).T)
         cells = places.astype(np.int64).clip(0, _SIDE - 2)
-        own = (cells[0] * _SIDE + cells[1]) * _SIDE + cells[2]
+        return (cells[0] * _SIDE + cells[1]) * _SIDE + cells[2], places - cells
+
+    def _corners(self, points_m: Array) -> tuple[Array, Array]:
+        """(2, 2, 2, n) values around the points, and their (3, n) places among those."""
+        own, shares = self._cells(points_m)
         rows, known = np.empty((len(_CORNERS), len(own)), np.int64), self._count
         while (count := _fill_rows(own, _CORNERS, self._table, self._keys, known, rows)) < 0:
             self._make_room(4 * len(self._keys))
@@ -59,7 +67,7 @@ class Grid:
             nodes = self._keys[known:count, None] // _STRIDES % _SIDE
             self._values_m[known:count] = self._measure(self._origin_m + self._spacing_m * nodes)
             self._count = count
-        return self._values_m.take(rows).reshape(2, 2, 2, -1), places - cells
+        return self._values_m.take(rows).reshape(2, 2, 2, -1), shares
 
     def _make_room(self, nodes: int) -> None:
         known, self._keys = self._keys[: self._count], np.empty(nodes, np.int64)

@@ -15,12 +15,17 @@ from ftl_planner_ros.robot.poses import transform
 
 # Shares of the robot's length.
 _SPACINGS = (1 / 64, 1 / 150, 1 / 300)  # two grids of the mesh's rough copy, and one of itself
+_CLOSE_SPACINGS = (1 / 1200, 1 / 4800, 1 / 19200)  # for where the body has almost no room
 _MIGHT_BE_LEAST = 0.004
 _OVERHANG = 0.05  # a centreline often ends a little beyond its mesh
 _TOLERANCES = (1e-4, 1.6e-3)  # of the least clearance, when that is nil and when it is ample
 
 _SHARE = 0.1  # of a clearance that is more than ample
 _EXACT_POINTS = 8
+_POINTS_PER_CELL = 4  # a grid measures about this many nodes for each cell that it is asked about
+# The finest level of distances at each cut of the sweep. By the third cut its cells are small
+# enough, and cutting them again would only multiply the points that a coarse level leaves in doubt.
+_LEVELS_BY_CUT = (0, 1, 3)
 _RAYS, _RAYS_AROUND = 12, 10
 _STATIONS = 48
 _LEAST_INSIDE = 0.1  # of the path
@@ -43,6 +48,9 @@ class Wall:
             Grid(measure, path.line[0], share * robot_length_m)
             for measure, share in zip(measures, _SPACINGS, strict=True)
         ]
+        self._close_grids = [
+            Grid(self.distances, path.line[0], share * robot_length_m) for share in _CLOSE_SPACINGS
+        ]
         self.leaves_at_m = self._find_exit()
 
     def distances(self, points_m: Array) -> Array:
@@ -61,14 +69,34 @@ class Wall:
             distances_m[near], gradients[near] = self._grids[1].with_gradients(flat_m[near])
         return distances_m.reshape(points_m.shape[:-1]), gradients.reshape(points_m.shape)
 
-    def least_distances(self, points_m: Array, level: int) -> Array:
-        """Lower bounds for (n, 3) points, which get closer with each level, and exact at 3."""
+    def least_distances(self, points_m: Array, level: int, enough_m: float = np.inf) -> Array:
+        """Lower bounds for (n, 3) points, which get closer with each level.
+
+        At level 3 they are exact wherever they are under `enough_m`.
+        """
         if level >= len(self._grids):
-            return self.distances(points_m)
+            return self._close_distances(points_m, enough_m)
         least_m = self._grids[level].least(points_m)
         return (
             least_m if self._grids[level] is self._grids[-1] else self._mesh._rough.least(least_m)
         )
+
+    def _close_distances(self, points_m: Array, enough_m: float) -> Array:
+        """Exact under `enough_m`, and lower bounds above it.
+
+        A body that follows its tip passes the same places again and again, so its points crowd
+        along a line. A fine grid then answers for many of them with a few exact distances.
+        """
+        least_m = np.zeros(len(points_m))
+        doubtful = np.arange(len(points_m))
+        for grid in self._close_grids:
+            if len(doubtful) <= _POINTS_PER_CELL * grid.cell_count(points_m[doubtful]):
+                break
+            least_m[doubtful] = grid.least(points_m[doubtful])
+            doubtful = doubtful[least_m[doubtful] < enough_m]
+        if len(doubtful):
+            least_m[doubtful] = self.distances(points_m[doubtful])
+        return least_m
 
     def _rough_distances(self, points_m: Array) -> Array:
         triangles, own_m = self._mesh._rough.triangles, transform(self._mesh_from_arm, points_m)
@@ -130,11 +158,7 @@ class WallExcess:
 
     def __call__(self, points_m: Array, depths_m: Array, cut: int) -> Judgement:
         wall, flat_m, shape = self._wall, points_m.reshape(-1, 3), points_m.shape[:-1]
-        least_m = wall.least_distances(flat_m, 0)
-        for level in range(1, min(cut, len(_SPACINGS)) + 1):
-            enough_m = self._radius_m - self._reached - 0.8 * self.tolerance_m(self._reached)
-            if (near := least_m < enough_m).any():
-                least_m[near] = np.maximum(least_m[near], wall.least_distances(flat_m[near], level))
+        least_m = self._least_distances(flat_m, cut)
         # Exactly: the nearest few and, to find where it first touches, each depth that might.
         tops = least_m.reshape(-1, shape[-1]).argmin(axis=1) + np.arange(0, len(flat_m), shape[-1])
         tops = tops[least_m[tops].argsort()]
@@ -154,6 +178,16 @@ class WallExcess:
         )
         rises_m = nearest_m - np.sqrt((nearest_m**2 - spreads / 4).clip(min=0))
         return Judgement(self._radius_m - least_m, rises_m, known.reshape(shape))
+
+    def _least_distances(self, points_m: Array, cut: int) -> Array:
+        """Lower bounds, made closer only for those points that might hold the peak."""
+        least_m = self._wall.least_distances(points_m, 0)
+        for level in range(1, _LEVELS_BY_CUT[min(cut, len(_LEVELS_BY_CUT) - 1)] + 1):
+            enough_m = self._radius_m - self._reached - 0.8 * self.tolerance_m(self._reached)
+            if (near := least_m < enough_m).any():
+                closer_m = self._wall.least_distances(points_m[near], level, enough_m)
+                least_m[near] = np.maximum(least_m[near], closer_m)
+        return least_m
 
     def tolerance_m(self, reached: float) -> float:
         """Once the body is known to touch, nothing more needs knowing."""

@@ -12,6 +12,7 @@ from ftl_planner_ros.bench.vessels import centreline, tube
 from ftl_planner_ros.collision.mesh import Mesh
 from ftl_planner_ros.errors import InvalidOptionError, LumenError
 from ftl_planner_ros.paths.path import make_path
+from ftl_planner_ros.planning.bounds.triangles import Triangles
 from ftl_planner_ros.planning.bounds.wall import Wall
 
 from helpers import bodies
@@ -55,6 +56,32 @@ def test_no_level_of_the_grids_overrates_a_distance_even_to_a_thorn():
     for level, slack_m in enumerate((2.5e-3, 1.2e-3, 4e-4, 1e-8)):
         least_m = wall.least_distances(points_m, level)
         assert (least_m <= true_m + 1e-8).all() and (true_m - least_m)[ample].max() < slack_m
+
+
+def test_crowded_points_get_true_bounds_that_are_exact_where_they_matter():
+    wall = Wall(LumenMesh(*vessel()), np.eye(4), make_path(PATH, 0.1865))
+    points_m = np.random.default_rng(2).normal(PATH[85] + [0, 0, 0.002], 2e-5, (3000, 3))
+    true_m = true_distances_m(vessel(), points_m)
+    enough_m = np.percentile(true_m, 10)
+    least_m = wall.least_distances(points_m, 3, enough_m)
+    assert (least_m <= true_m + 1e-8).all() and (least_m < true_m - 1e-7).any()
+    assert (least_m >= np.minimum(true_m, enough_m) - 1e-8).all()
+
+
+def test_a_snug_tube_is_passed_whole_with_few_exact_distances(monkeypatch):
+    """On a tube's axis each exact distance is slow, since a whole ring of triangles is as near."""
+    counts, distances = [], Triangles.distances
+
+    def counted(triangles, points_m):
+        counts.append(len(points_m))
+        assert sum(counts) < 50_000
+        return distances(triangles, points_m)
+
+    monkeypatch.setattr(Triangles, "distances", counted)
+    path, sides = np.linspace([0.6, 0, 0.45], [0.72, 0.054, 0.522], 5), 48
+    mesh = LumenMesh(*tube(path, 0.0057, 60, sides))
+    plan = bundled("fr3_pcc").plan(path, lumen_mesh=mesh)
+    assert 0 < plan.clearance_m <= 0.0057 * np.cos(np.pi / sides) - RADIUS_M
 
 
 def test_corridor_keeps_further_from_the_wall_and_both_report_no_more_than_they_have():
