@@ -16,12 +16,16 @@ from ftl_planner_ros.errors import (
     add_sentence,
 )
 from ftl_planner_ros.paths.path import path_length
+from ftl_planner_ros.paths.polyline import arc_lengths
 from ftl_planner_ros.pipeline.job import Job
 from ftl_planner_ros.pipeline.plan import Plan
 
 _RESOLUTION = 0.005  # of the robot's length
 _MAX_TRIES = 14
 _FURTHER = 0.025 * np.arange(6, 0, -1)  # of the robot's length, beyond the last end that works
+_TENTHS_PER_M = 10_000  # a message gives a depth in tenths of a millimetre
+_TENTHS_BACK = (1, 3, 10, 30)  # the shallower depths to offer, if the deepest does not plan
+_SAME_CUT_M = 1e-9
 _ENDINGS: dict[type[FTLError], tuple[str, str]] = {
     PathTooLongError: ("length", "the robot's length"),
     UnreachableError: ("reach", "the arm's reach"),
@@ -40,13 +44,9 @@ def plan_as_deep_as_asked(job: Job, truncate: bool) -> Plan:
     plan, ending = _deepest(job, refusal)
     if plan is None:
         raise ending if truncate and isinstance(refusal, PathTooLongError) else refusal
-    depth_m = float(plan.depths_m[-1])
     if not truncate:
-        refusal = _earlier_collision(refusal, ending)
-        refusal.depth_m = depth_m
-        shown_mm = np.floor(1e4 * depth_m) / 10
-        add_sentence(refusal, f"It can be planned to a depth of {shown_mm:.1f} mm.")
-        raise refusal
+        raise _with_offer(_earlier_collision(refusal, ending), job, plan)
+    depth_m = float(plan.depths_m[-1])
     name, cause = _ENDINGS[type(ending)]
     whole_m = max(path_length(job.waypoints), job.longest.length_m)
     beyond = f" Any deeper, {ending.problem}." if ending.problem else ""
@@ -122,3 +122,37 @@ def _earlier_collision(refusal: FTLError, ending: FTLError) -> FTLError:
     """The check stops at any collision that it meets, and the search has found the first."""
     both = isinstance(refusal, CollisionError) and isinstance(ending, CollisionError)
     return ending if both and depth_reached_m(ending) < depth_reached_m(refusal) else refusal
+
+
+def _with_offer(refusal: FTLError, job: Job, deepest: Plan) -> FTLError:
+    """The refusal, with a depth at which its waypoints can be cut to get a plan."""
+    refusal.depth_m, shown_mm = _offer(job, deepest)
+    offer = f"can be planned to a depth of {shown_mm} mm."
+    if 0 < depth_reached_m(refusal) < refusal.depth_m:
+        add_sentence(refusal, f"A shorter path gets another motion, so it {offer}")
+    else:
+        add_sentence(refusal, f"It {offer}")
+    return refusal
+
+
+def _offer(job: Job, deepest: Plan) -> tuple[float, str]:
+    """A depth and its millimetres for a message. Cut at either, the waypoints have been planned.
+
+    A user cuts along the waypoints' polyline, which is shorter than a spline and longer than a
+    filtered path. And at the edge of what plans, a cut that is a hair shorter may fail.
+    """
+    kept_m, depth_m = float(arc_lengths(deepest.waypoints)[-1]), float(deepest.depths_m[-1])
+    depth_m = kept_m if kept_m < depth_m - _SAME_CUT_M else depth_m
+
+    def plans(arc_m: float) -> bool:
+        with suppress(FTLError):
+            return abs(arc_m - kept_m) < _SAME_CUT_M or job.cut_at(arc_m).plan() is not None
+        return False
+
+    tenths = int((depth_m + _SAME_CUT_M) * _TENTHS_PER_M)
+    for back in (0, *_TENTHS_BACK):
+        shown_m = (tenths - back) / _TENTHS_PER_M
+        offered_m = shown_m if back else depth_m
+        if shown_m > 0 and all(map(plans, {offered_m, shown_m})):
+            return offered_m, f"{1e3 * shown_m:.1f}"
+    return kept_m, f"{1e3 * kept_m:.4f}"

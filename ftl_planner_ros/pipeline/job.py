@@ -57,26 +57,30 @@ class Job:
     def plan(self, depth_m: float | None = None) -> Plan:
         """The whole path, or its start up to this depth."""
         robot, options, stopwatch = self.robot, self.options, self.stopwatch
-        given, radii_m = self.waypoints, self.radii_m
         if depth_m is None:
-            path = self._whole
+            part, path = self, self._whole
         else:
-            rows = np.column_stack([given, *([] if radii_m is None else [radii_m])])
             longest = self.longest
             at_end = depth_m >= longest.length_m
-            rows = cut(
-                rows,
-                float(longest.waypoint_arcs[-1] if at_end else longest.arc_at(np.array(depth_m))),
-            )
-            given, radii_m = rows[:, :3].copy(), None if radii_m is None else rows[:, 3].copy()
-            path = replace(self._path(given), uncut_arcs=arc_lengths(self.waypoints))
-        room = Room(path, robot.config.body_radius_m, options.max_deviation_m, radii_m, self._wall)
+            arc_m = longest.waypoint_arcs[-1] if at_end else longest.arc_at(np.array(depth_m))
+            part = self.cut_at(float(arc_m))
+            path = replace(part._whole, uncut_arcs=arc_lengths(self.waypoints))
+        room = Room(
+            path, robot.config.body_radius_m, options.max_deviation_m, part.radii_m, self._wall
+        )
         rest = self._rest(room) if options.start_depth_m else None
         stopwatch.lap("path")
         task = Task(robot, path, self._roll_rad(path, rest), rest)
         motion = options.method.find_motion(task, self.library, stopwatch)
         solution = Solver(self.backend, room, options, self.start, stopwatch).solve(motion)
-        return self._described(solution, room, given)
+        return self._described(solution, room, part.waypoints)
+
+    def cut_at(self, arc_m: float) -> "Job":
+        """The same request, with its waypoints cut at this distance along their polyline."""
+        radii = [] if self.radii_m is None else [self.radii_m]
+        rows = cut(np.column_stack([self.waypoints, *radii]), arc_m)
+        radii_m = rows[:, 3].copy() if radii else None
+        return replace(self, waypoints=rows[:, :3].copy(), radii_m=radii_m)
 
     @cached_property
     def _wall(self) -> Wall | None:

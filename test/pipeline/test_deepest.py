@@ -1,12 +1,14 @@
 """Truncation, and the depth that a refusal names."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from ftl_planner_ros.api import LumenMesh, Planner, read_path
-from ftl_planner_ros.bench.vessels import tube
+from ftl_planner_ros.bench.vessels import centreline, tube
+from ftl_planner_ros.common import depth_reached_m
 from ftl_planner_ros.errors import DeviationError, FTLError, PathTooLongError, UnreachableError
 from ftl_planner_ros.paths.truncation import cut
 
@@ -83,3 +85,33 @@ def test_a_curved_path_nearly_as_long_as_the_robot_goes_into_a_block(tmp_path):
     path = arc(12, 1.4, 0.122)
     assert planner.plan(path).depths_m[-1] > 0.17
     assert planner.plan(arc(12, 2, 0.122), truncate=True).depths_m[-1] > 0.172
+
+
+@pytest.mark.parametrize(
+    ("path", "options"),
+    [
+        (centreline(0)[::17], {"spline": True, "max_deviation_m": 0.002}),
+        (centreline(9), {"spline": True, "max_deviation_m": 0.0015}),
+        (centreline(0, 0.22)[::20], {"spline": True}),
+        (centreline(8), {"lumen_radius_m": 0.007}),
+    ],
+    ids=["spline", "dense spline", "long spline", "dense"],
+)
+def test_waypoints_that_are_cut_at_the_offered_depth_plan(path, options):
+    planner = bundled("fr3_pcc")
+    with pytest.raises(FTLError) as refusal:
+        planner.plan(path, **options)
+    shown_m = float(re.search(r"depth of (\S+) mm", str(refusal.value))[1]) / 1000
+    deepest_m = planner.plan(path, truncate=True, **options).depths_m[-1]
+    for depth_m in (refusal.value.depth_m, shown_m):
+        plan = planner.plan(cut(path, depth_m), **options)
+        assert -0.0001 < deepest_m - plan.depths_m[-1] < 0.0033  # an offer backs off by up to 3 mm
+
+
+def test_no_message_puts_a_failure_before_the_depth_that_plans_without_saying_why():
+    planner, path, options = bundled("fr3_pcc"), centreline(1), {"lumen_radius_m": 0.007}
+    with pytest.raises(FTLError, match="A shorter path gets another motion, so it can") as refusal:
+        planner.plan(path, **options)
+    assert depth_reached_m(refusal.value) < refusal.value.depth_m - 0.01
+    note = planner.plan(path, truncate=True, **options).warnings[0]
+    assert "Any deeper, the body leaves the lumen by" in note and "along" not in note
