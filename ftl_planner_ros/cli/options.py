@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
@@ -59,17 +59,6 @@ def speed_option(name: str, purpose: str) -> Any:
 
 def warn(message: str) -> None:
     print(f"Warning: {message}", file=sys.stderr)
-
-
-def warn_of_long_bounds(bounds_m: Mapping[str, object], robot_length_m: float) -> None:
-    """A bound longer than the robot limits nothing, and was likely meant in another unit."""
-    for name, bound_m in bounds_m.items():
-        if isinstance(bound_m, float) and robot_length_m < bound_m < math.inf:
-            warn(
-                f"{name} is {bound_m:g} m, more than the robot's length of {robot_length_m:.3g} m, "
-                f"so it limits nothing. A bare number is in metres; for millimetres, write "
-                f"'{name} {bound_m:g}mm'."
-            )
 
 
 def _in_metres(length: str, text: str, rule: str) -> float:

@@ -12,13 +12,19 @@ from ftl_planner_ros.cli.options import (
     refuse_overwrite,
     speed_option,
     warn,
-    warn_of_long_bounds,
 )
 from ftl_planner_ros.errors import InvalidOptionError
 
 if TYPE_CHECKING:
     from ftl_planner_ros.api import Plan
     from ftl_planner_ros.common import Array
+    from ftl_planner_ros.planning.unit_doubts import LongBound
+
+_FLAGS = {
+    "max_deviation": "--max-deviation",
+    "lumen_radius": "--lumen",
+    "path_tolerance": "--path-tolerance",
+}
 
 
 def plan(
@@ -83,6 +89,7 @@ def plan(
     from ftl_planner_ros.cli import fitting
     from ftl_planner_ros.library.cache import default_library
     from ftl_planner_ros.paths.transform_file import format_transform
+    from ftl_planner_ros.planning.unit_doubts import long_bounds
     from ftl_planner_ros.ros.precompile import run_compiled
 
     refuse_overwrite(out, path, robot, library, scene, transform, lumen)
@@ -100,12 +107,9 @@ def plan(
         "max_tip_speed_m_s": max_tip_speed,
     }
     loaded = Robot.from_config(robot)
-    bounds_m = {
-        "--max-deviation": max_deviation,
-        "--lumen": radii_m,
-        "--path-tolerance": path_tolerance,
-    }
-    warn_of_long_bounds(bounds_m, loaded.length_m)
+    doubts = long_bounds(max_deviation, radii_m, path_tolerance, loaded.length_m)
+    for doubt in doubts:  # at once, since a refusal would not tell of it
+        _warn_of_long_bound(doubt)
     frame = None
     if not place:
         frame = fitting.path_frame(centreline, transform, transform_units, loaded, scene)
@@ -128,7 +132,7 @@ def plan(
     ):
         result = run_compiled(job, robot, progress)
     save_plan(result, out)
-    _report(result, None if lumen else centreline.radii_m, order)
+    _report(result, None if lumen else centreline.radii_m, order, doubts)
     if place:
         x, y, z = result.in_arm_frame(result.waypoints[:1])[0]
         print(f"Placed with the entry at ({x:.3f}, {y:.3f}, {z:.3f}) m, as by")
@@ -136,8 +140,17 @@ def plan(
     print(f"{result.summary()}\nWrote {out}")
 
 
-def _report(result: "Plan", unchecked_radii_m: "Array | None", order: slice) -> None:
-    warnings = list(result.warnings)
+def _warn_of_long_bound(bound: "LongBound") -> None:
+    flag = _FLAGS[bound.name]
+    advice = f"A bare number is in metres; for millimetres, write '{flag} {bound.bound_m:g}mm'."
+    warn(bound._replace(name=flag).warning(advice))
+
+
+def _report(
+    result: "Plan", unchecked_radii_m: "Array | None", order: slice, told: "list[LongBound]"
+) -> None:
+    repeats = {bound.warning() for bound in told}
+    warnings = [text for text in result.warnings if text not in repeats]
     if result.ended_by:
         print(warnings.pop(0))  # it was asked for
     if unchecked_radii_m is not None:

@@ -27,6 +27,7 @@ from ftl_planner_ros.planning.motion import Motion
 from ftl_planner_ros.planning.options import Options
 from ftl_planner_ros.planning.smooth.task import Task
 from ftl_planner_ros.planning.stopwatch import Stopwatch
+from ftl_planner_ros.planning.unit_doubts import unit_warnings
 from ftl_planner_ros.robot.poses import roll_of, transform
 from ftl_planner_ros.robot.robot import Robot
 
@@ -125,6 +126,7 @@ class Job:
         motion, findings, timed = solution.motion, solution.findings, solution.timed
         depths_m, postures = motion.steps()
         frame_from_arm, backbones = np.linalg.inv(self.arm_from_frame), postures.backbones()
+        doubts = unit_warnings(self.options, self.radii_m, self.robot.length_m)
         plan = Plan(
             robot_config=self.robot.config,
             method=self.options.method.name,
@@ -140,7 +142,7 @@ class Job:
             path_deviation_m=_path_deviation_m(motion),
             stage_seconds=self.stopwatch.seconds,
             clearance_m=findings.clearance_m,
-            warnings=tuple(cautions(room, findings, self.options.method)),
+            warnings=(*doubts, *cautions(room, findings, self.options.method)),
             trajectory=timed.trajectory if timed else None,
             step_times_s=timed.times_at(depths_m) if timed else None,
             approach=solution.approach,

@@ -54,6 +54,7 @@ def test_millimetres_in_reverse(run):
 def test_a_bound_takes_a_unit_and_one_longer_than_the_robot_draws_a_warning(run):
     _, output = run(arc(8), "--max-deviation", "2", "--lumen", "8")
     assert "'--max-deviation 2mm'" in output and "--lumen is 8 m" in output
+    assert output.count("limits nothing") == 2
     assert "limits nothing" not in run(arc(8), "--max-deviation", "5mm", "--lumen", "2 cm")[1]
     with pytest.raises(LumenError):
         run(arc(8), "--lumen", "2mm")
