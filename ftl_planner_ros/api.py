@@ -5,6 +5,7 @@ What `__all__` lists keeps working in later releases, as does `ftl_planner_ros.e
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +29,7 @@ from ftl_planner_ros.pipeline.plan import Plan
 from ftl_planner_ros.pipeline.plan_file import load_plan, save_plan
 from ftl_planner_ros.planning.bounds.grid import Grid
 from ftl_planner_ros.planning.bounds.mesh import LumenMesh
+from ftl_planner_ros.planning.deadline import Deadline
 from ftl_planner_ros.planning.methods import IndexedLibrary, method_named
 from ftl_planner_ros.planning.options import (
     DEFAULT_SCALING,
@@ -144,7 +146,9 @@ class Planner:
         start_depth_m: float = 0.0,
         lumen_mesh: LumenMesh | str | Path | None = None,
         truncate: bool = False,
+        time_limit_s: float | None = None,
         _search: bool = True,
+        _deadline: Deadline | None = None,
     ) -> Plan:
         """A plan for the whole path, or an FTLError that says why there is none.
 
@@ -168,6 +172,8 @@ class Planner:
                 trajectory goes on from exactly there.
             lumen_mesh: A wall that the body must stay clear of, in the waypoints' frame.
             truncate: Plan the longest start of the path that meets every condition.
+            time_limit_s: After this long no further try starts, and the answer is the best so far,
+                with `timed_out` set. By default, 5 s of computing after the first try.
         """
         stopwatch, robot, machine = Stopwatch(), self.robot, self.machine
         options = Options(
@@ -180,6 +186,7 @@ class Planner:
             acceleration_scaling,
             max_tip_speed_m_s,
             start_depth_m,
+            time_limit_s,
         )
         given = check_waypoints(waypoints)
         arm_from_frame = resolve_frame(
@@ -194,6 +201,7 @@ class Planner:
                 "start_depth needs a robot with an arm, and the start_state in which it rests."
             )
         mesh = _checked_mesh(lumen_mesh)
+        deadline = _deadline or Deadline(time_limit_s)
         if self._backend:
             self._backend.refresh()
         job = Job(
@@ -207,8 +215,16 @@ class Planner:
             mesh,
             start,
             stopwatch,
+            deadline,
         )
-        return plan_as_deep_as_asked(job, bool(truncate)) if _search else job.plan()
+        try:
+            plan = plan_as_deep_as_asked(job, bool(truncate)) if _search else job.plan()
+        except FTLError as refusal:
+            deadline.mark(refusal)
+            raise
+        if deadline.has_cut_short:
+            return replace(plan, timed_out=True, warnings=(*plan.warnings, deadline.notice))
+        return plan
 
 
 def _checked_mesh(given: object) -> LumenMesh | None:

@@ -10,10 +10,12 @@ class FTLError(Exception):
 
     So is `depth_m`: up to that depth, a path that is refused can be planned. `problem` says what
     went wrong at a place on the path, as a clause without that place and without advice.
+    `timed_out` is whether the time limit left tries out, so that more time may give a plan.
     """
 
     code = "INTERNAL_ERROR"
     depth_m: float | None = None
+    timed_out = False
     _site: Any = None  # see common.Site
 
     def __init__(

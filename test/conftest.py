@@ -51,6 +51,14 @@ def pytest_collection_modifyitems(items):
             item.add_marker("maths")
 
 
+@pytest.fixture(autouse=True, scope="session")
+def _no_computing_time():
+    """The default time limit never ends a search in this process, however slow the computer."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("ftl_planner_ros.planning.deadline.process_time", lambda: 0.0)
+        yield
+
+
 def _start_no_node(_processes, nodes):
     assert not nodes, "Mark this test 'processes'."
 

@@ -27,7 +27,10 @@ from ftl_planner_ros.paths.transform_file import check_transform, load_transform
 from ftl_planner_ros.paths.truncation import cut, reachable_arc
 from ftl_planner_ros.pipeline.frames import resolve_frame
 from ftl_planner_ros.pipeline.placement import placements
+from ftl_planner_ros.planning.deadline import Deadline
 from ftl_planner_ros.planning.methods import method_named
+
+_PLACING_SHARE = 0.5  # of the time limit; the rest is for the depth at the best place
 
 
 def plan_placed(planner: Planner, waypoints: Array, **options: Any) -> Plan:
@@ -37,13 +40,15 @@ def plan_placed(planner: Planner, waypoints: Array, **options: Any) -> Plan:
     points, length_m = check_waypoints(waypoints), planner.robot.length_m
     shape = options["spline"], options["path_tolerance_m"]
     points = cut(points, reachable_arc(points, length_m, *shape))
+    deadline = options["_deadline"] = Deadline(options["time_limit_s"])  # one for all places
     # Where the arm gets to hardly depends on the lumen, or on whether the tip is free.
     trial: dict[str, Any] = options | dict.fromkeys(
         ("lumen_radius_m", "lumen_mesh", "max_deviation_m")
     )
     trial["method"] = method_named(options["method"]).unrefined.name
     tried = []
-    for frame in placements(planner.machine, make_path(points, length_m, 1, *shape)):
+    places = placements(planner.machine, make_path(points, length_m, 1, *shape))
+    for frame in deadline.tries(places, _PLACING_SHARE):
         try:
             planner.plan(points, frame=frame, _search=False, **trial)
             return planner.plan(waypoints, frame=frame, **options)

@@ -83,6 +83,12 @@ def plan(
     max_tip_speed: Annotated[
         float | None, speed_option("--max-tip-speed", "The tip's top speed.")
     ] = None,
+    time_limit: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS", help="Then take the best answer so far. By default, 5 of computing."
+        ),
+    ] = None,
 ) -> None:
     """Plan a path and save the plan."""
     from ftl_planner_ros.api import Planner, Robot, ShapeLibrary, read_centreline, save_plan
@@ -116,6 +122,7 @@ def plan(
     options: dict[str, Any] = {name: value for name, value in speeds.items() if value is not None}
     options |= {"method": method, "spline": spline, "path_tolerance_m": path_tolerance}
     options |= {"max_deviation_m": max_deviation, "lumen_radius_m": radii_m, "lumen_mesh": mesh}
+    options |= {"time_limit_s": time_limit}
 
     def job() -> "Plan":
         shapes = (

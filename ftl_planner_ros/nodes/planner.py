@@ -17,6 +17,7 @@ from ftl_planner_ros.errors import FTLError, NotReadyError
 from ftl_planner_ros.library.shape_library import ShapeLibrary
 from ftl_planner_ros.msg import PlannedMotion, Refusal
 from ftl_planner_ros.paths.path import check_count
+from ftl_planner_ros.planning.methods import SMOOTH
 from ftl_planner_ros.planning.options import DEFAULT_SCALING, DEFAULT_TIP_SPEED_M_S
 from ftl_planner_ros.robot.poses import transform
 from ftl_planner_ros.robot.robot import Robot
@@ -98,7 +99,7 @@ class PlannerNode(Node):
             self._service = self.create_service(PlanFTL, "plan_ftl", self._answer, qos_profile=qos)
 
     def _answer(self, request: PlanFTL.Request, _: PlanFTL.Response) -> PlanFTL.Response:
-        path, depth_m = (np.empty((0, 3)), np.array(request.lumen_radius)), 0.0
+        path, refusal = (np.empty((0, 3)), np.array(request.lumen_radius)), PlanFTL.Response()
         try:
             if self._problem is not None:
                 raise NotReadyError(self._problem)
@@ -113,13 +114,14 @@ class PlannerNode(Node):
             return response
         except FTLError as error:
             code, message = getattr(PlanFTL.Response, error.code), str(error)
-            depth_m = error.depth_m or 0.0
+            refusal.depth, refusal.timed_out = error.depth_m or 0.0, error.timed_out
             self.get_logger().info(f"Refused: {message}")
             self._after_answering(self._show_refusal, error, path)
         except Exception as error:  # a fault in one plan must not end the service
             code, message = PlanFTL.Response.INTERNAL_ERROR, f"The planner failed: {error!r}"
             self.get_logger().error(traceback.format_exc())
-        return PlanFTL.Response(error_code=code, message=message, depth=depth_m)
+        refusal.error_code, refusal.message = code, message
+        return refusal
 
     def _plan(self, request: PlanFTL.Request, waypoints: Array, frame: Array) -> Plan:
         start, machine = requests.start_state(request.start_state), self._planner.machine
@@ -138,7 +140,7 @@ class PlannerNode(Node):
         defaults = values(self, PARAMETERS)
         return self._planner.plan(
             waypoints,
-            request.method or "smooth",
+            request.method or SMOOTH.name,
             frame=frame,
             spline=request.spline,
             path_tolerance_m=request.path_tolerance or None,
@@ -151,6 +153,7 @@ class PlannerNode(Node):
             start_depth_m=request.start_depth,
             lumen_mesh=requests.lumen_mesh(request),
             truncate=request.truncate,
+            time_limit_s=request.time_limit or None,
         )
 
     def _describe(self, plan: Plan) -> PlanFTL.Response:
@@ -168,6 +171,7 @@ class PlannerNode(Node):
             warnings=list(plan.warnings),
             depth=float(plan.depths_m[-1]),
             ended_by=plan.ended_by,
+            timed_out=plan.timed_out,
             clearance=plan.clearance_m or 0.0,
         )
         for field in ("trajectory", "approach"):

@@ -17,6 +17,7 @@ from ftl_planner_ros.errors import CollisionError, TimingError
 from ftl_planner_ros.pipeline.backend import Backend
 from ftl_planner_ros.pipeline.entry import Entry, entry_at, entry_of
 from ftl_planner_ros.pipeline.entry_zones import Zone, zone_choices
+from ftl_planner_ros.planning.deadline import Deadline
 from ftl_planner_ros.trajectory.limits import JointLimits
 from ftl_planner_ros.trajectory.lines import chained, straight_line, through
 from ftl_planner_ros.trajectory.trajectory import Trajectory
@@ -35,10 +36,13 @@ def plan_approach(
     trajectory: Trajectory,
     limits: JointLimits,
     left: Entry | None = None,
+    *,
+    deadline: Deadline | None = None,
 ) -> Trajectory:
     """Legs that are at rest where they meet, or a CollisionError.
 
     `left` is the entry that the robot last came out of. Without one, its tip may stand at one.
+    Past the `deadline`, if there is one, no further detour is sought.
     """
     machine, goal = backend.machine, trajectory.positions[0]
     if np.abs(goal - start).max() <= _SAME_PLACE:
@@ -51,7 +55,7 @@ def plan_approach(
     arriving.require_room()
     blocked: Collision | None = None
     for zones in zone_choices(machine, goal, left or here, coming, sure=left is not None):
-        for out, places, back in _ways(backend, leaving, arriving):
+        for out, places, back in _ways(backend, leaving, arriving, deadline or Deadline(np.inf)):
             if lines := _legs(places, limits):
                 between = chained(lines)
                 if any(zone.is_entered(machine, between) for zone in zones):
@@ -128,7 +132,7 @@ class _End:
 
 
 def _ways(
-    backend: Backend, leaving: _End, arriving: _End
+    backend: Backend, leaving: _End, arriving: _End, deadline: Deadline
 ) -> Iterator[tuple[list[Trajectory], list[Array], list[Trajectory]]]:
     """The line out, the places between, and the line back from the goal. The shortest first."""
     ends = []
@@ -138,7 +142,9 @@ def _ways(
         ends.append((out, first, last, back))
         yield out, [first, last], back
     for out, first, last, back in ends[::2]:
-        for detour in backend.detours(first, last):
+        if not deadline.allows_retry():
+            return
+        for detour in deadline.tries(backend.detours(first, last)):
             yield out, [first, *detour, last], back
 
 

@@ -23,6 +23,7 @@ from ftl_planner_ros.pipeline.plan import Plan
 _RESOLUTION = 0.005  # of the robot's length
 _MAX_TRIES = 14
 _FURTHER = 0.025 * np.arange(6, 0, -1)  # of the robot's length, beyond the last end that works
+_SAFE_SHARES = (0.8, 0.4)  # of the way to a failure, for when there is no time to search
 _TENTHS_PER_M = 10_000  # a message gives a depth in tenths of a millimetre
 _TENTHS_BACK = (1, 3, 10, 30)  # the shallower depths to offer, if the deepest does not plan
 _SAME_CUT_M = 1e-9
@@ -42,6 +43,8 @@ def plan_as_deep_as_asked(job: Job, truncate: bool) -> Plan:
     except tuple(_ENDINGS) as error:
         refusal: FTLError = error
     plan, ending = _deepest(job, refusal)
+    if plan is None and truncate and job.deadline.has_cut_short:
+        plan = _well_short_of(job, ending)
     if plan is None:
         raise ending if truncate and isinstance(refusal, PathTooLongError) else refusal
     if not truncate:
@@ -49,7 +52,8 @@ def plan_as_deep_as_asked(job: Job, truncate: bool) -> Plan:
     depth_m = float(plan.depths_m[-1])
     name, cause = _ENDINGS[type(ending)]
     whole_m = max(path_length(job.waypoints), job.longest.length_m)
-    beyond = f" Any deeper, {ending.problem}." if ending.problem else ""
+    lead = "A deeper try failed, since" if job.deadline.has_cut_short else "Any deeper,"
+    beyond = f" {lead} {ending.problem}." if ending.problem else ""
     note = (
         f"Truncated to the first {1e3 * depth_m:.1f} of {1e3 * whole_m:.1f} mm, after waypoint "
         f"{len(plan.waypoints) - 2}, by {cause}.{beyond}"
@@ -74,7 +78,8 @@ def _deepest(job: Job, failure: FTLError) -> tuple[Plan | None, FTLError]:
             break
         best, low_m, ending = _bracket(job, *further, failure)
     spare_m = 2 * _RESOLUTION * job.robot.length_m
-    if best is not None and isinstance(ending, CollisionError) and low_m - spare_m > start_m:
+    pressed = isinstance(ending, CollisionError) and low_m - spare_m > start_m
+    if best is not None and pressed and job.deadline.allows_retry():
         # Pressed against a face, the body gives up millimetres of deviation for a hair of depth.
         with suppress(FTLError):
             easier = job.plan(low_m - spare_m)
@@ -101,6 +106,8 @@ def _bracket(
             depth_m = np.inf if tries else low_m + 4 * resolution_m
         if high_m - low_m <= 1.001 * resolution_m or depth_m >= high_m:
             break
+        if not job.deadline.allows_retry():
+            break
         stride_m *= 3 if tries else 1
         try:
             best, low_m = job.plan(depth_m), depth_m
@@ -113,8 +120,20 @@ def _further(job: Job, low_m: float) -> tuple[Plan, float] | None:
     """A free tip may cut a sharp bend that it passes, but not one that has the target in it."""
     for share in _FURTHER:
         if (depth_m := low_m + share * job.robot.length_m) < job.longest.length_m:
+            if not job.deadline.allows_retry():
+                break
             with suppress(FTLError):
                 return job.plan(depth_m), depth_m
+    return None
+
+
+def _well_short_of(job: Job, failure: FTLError) -> Plan | None:
+    """A start that very likely plans at once, so that a slow computer still gets an answer."""
+    start_m, failed_m = job.options.start_depth_m, depth_reached_m(failure)
+    if type(failure) in _ENDINGS and failed_m > start_m:
+        for share in _SAFE_SHARES:
+            with suppress(FTLError):
+                return job.plan(start_m + share * (failed_m - start_m))
     return None
 
 
@@ -127,6 +146,7 @@ def _earlier_collision(refusal: FTLError, ending: FTLError) -> FTLError:
 def _with_offer(refusal: FTLError, job: Job, deepest: Plan) -> FTLError:
     """The refusal, with a depth at which its waypoints can be cut to get a plan."""
     refusal.depth_m, shown_mm = _offer(job, deepest)
+    job.deadline.mark(refusal)  # first, so that advice on the offer can follow the offer
     offer = f"can be planned to a depth of {shown_mm} mm."
     if 0 < depth_reached_m(refusal) < refusal.depth_m:
         add_sentence(refusal, f"A shorter path gets another motion, so it {offer}")
@@ -145,8 +165,10 @@ def _offer(job: Job, deepest: Plan) -> tuple[float, str]:
     depth_m = kept_m if kept_m < depth_m - _SAME_CUT_M else depth_m
 
     def plans(arc_m: float) -> bool:
+        if abs(arc_m - kept_m) < _SAME_CUT_M:
+            return True
         with suppress(FTLError):
-            return abs(arc_m - kept_m) < _SAME_CUT_M or job.cut_at(arc_m).plan() is not None
+            return job.deadline.allows_retry() and job.cut_at(arc_m).plan() is not None
         return False
 
     tenths = int((depth_m + _SAME_CUT_M) * _TENTHS_PER_M)
@@ -155,4 +177,4 @@ def _offer(job: Job, deepest: Plan) -> tuple[float, str]:
         offered_m = shown_m if back else depth_m
         if shown_m > 0 and all(map(plans, {offered_m, shown_m})):
             return offered_m, f"{1e3 * shown_m:.1f}"
-    return kept_m, f"{1e3 * kept_m:.4f}"
+    return kept_m, f"{1e3 * kept_m:.4f}"  # the one cut that is known to plan

@@ -25,6 +25,7 @@ from ftl_planner_ros.pipeline.timing import TIP_TOLERANCE_M, TimedPath, time_pat
 from ftl_planner_ros.planning.bounds.clearance import Findings, check_room
 from ftl_planner_ros.planning.bounds.room import Room
 from ftl_planner_ros.planning.bounds.sweep import Sweep
+from ftl_planner_ros.planning.deadline import Deadline
 from ftl_planner_ros.planning.motion import Motion
 from ftl_planner_ros.planning.options import Options
 from ftl_planner_ros.planning.smooth.optimiser import SmoothMotion
@@ -50,6 +51,7 @@ class Follower:
     options: Options
     start: Array | None  # has every joint
     stopwatch: Stopwatch
+    deadline: Deadline
 
     def follow(self, motion: Motion) -> Solution:
         """When every way fails, the error is the preferred one's."""
@@ -57,7 +59,8 @@ class Follower:
         arm_start = None if self.start is None else machine.split(self.start)[0]
         failures: list[FTLError] = []
         spoilt_rolls: set[float] = set()
-        for following in followings(machine.arm, backend, motion, arm_start, spoilt_rolls):
+        ways = followings(machine.arm, backend, motion, arm_start, spoilt_rolls)
+        for following in self.deadline.tries(ways):
             # Most plans collide with nothing, so screening pays only after one way has failed.
             found = _rough_collision(backend, following) if failures else None
             stopwatch.lap("collisions" if failures else "arm")
@@ -104,7 +107,9 @@ class Follower:
         lap("deviation")
         if self.start is None or motion.start_m:
             return Solution(motion, findings, timed)
-        approach = plan_approach(backend, self.start, timed.trajectory, limits)
+        approach = plan_approach(
+            backend, self.start, timed.trajectory, limits, deadline=self.deadline
+        )
         lap("approach")
         return Solution(motion, findings, timed, approach)
 

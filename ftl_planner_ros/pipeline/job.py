@@ -21,6 +21,7 @@ from ftl_planner_ros.planning.bounds.mesh import LumenMesh
 from ftl_planner_ros.planning.bounds.room import Room
 from ftl_planner_ros.planning.bounds.wall import Wall
 from ftl_planner_ros.planning.cautions import cautions
+from ftl_planner_ros.planning.deadline import Deadline
 from ftl_planner_ros.planning.going_on import Rest, located
 from ftl_planner_ros.planning.methods import SMOOTH, IndexedLibrary
 from ftl_planner_ros.planning.motion import Motion
@@ -44,6 +45,7 @@ class Job:
     mesh: LumenMesh | None
     start: Array | None  # every joint
     stopwatch: Stopwatch
+    deadline: Deadline
 
     @cached_property
     def longest(self) -> TipPath:
@@ -73,8 +75,8 @@ class Job:
         stopwatch.lap("path")
         task = Task(robot, path, self._roll_rad(path, rest), rest)
         motion = options.method.find_motion(task, self.library, stopwatch)
-        solution = Solver(self.backend, room, options, self.start, stopwatch).solve(motion)
-        return self._described(solution, room, part.waypoints)
+        solver = Solver(self.backend, room, options, self.start, stopwatch, self.deadline)
+        return self._described(solver.solve(motion), room, part.waypoints)
 
     def cut_at(self, arc_m: float) -> "Job":
         """The same request, with its waypoints cut at this distance along their polyline."""

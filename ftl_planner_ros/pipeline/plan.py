@@ -27,6 +27,7 @@ class Plan:
     stage_seconds: dict[str, float]
     clearance_m: float | None = None  # the body's least gap to the lumen, if one was given
     ended_by: str = ""  # if the path was cut: length, reach, collision, deviation or lumen
+    timed_out: bool = False  # whether the time limit left out tries that might have done better
     warnings: tuple[str, ...] = ()
     # The rest is None for a robot with no arm.
     trajectory: Trajectory | None = None

@@ -22,6 +22,7 @@ _PARTS = ("times_s", "positions", "velocities", "accelerations")
 def save_plan(plan: Plan, path: str | Path) -> None:
     header = {name: getattr(plan, name) for name in ("method", "stage_seconds", *_NUMBERS)}
     header |= {name: getattr(plan, name) for name in ("clearance_m", "ended_by", "warnings")}
+    header["timed_out"] = plan.timed_out
     header["robot"] = plan.robot_config.model_dump(mode="json")
     arrays = {name: getattr(plan, name) for name in _ARRAYS}
     if plan.trajectory is not None:
@@ -51,6 +52,7 @@ def load_plan(path: str | Path) -> Plan:
             stage_seconds={str(k): float(v) for k, v in dict(header["stage_seconds"]).items()},
             clearance_m=None if (gap_m := header.get("clearance_m")) is None else float(gap_m),
             ended_by=str(header.get("ended_by", "")),
+            timed_out=bool(header.get("timed_out", False)),
             warnings=tuple(map(str, header.get("warnings", ()))),
             step_times_s=arrays["step_times_s"] if trajectories else None,
             **{name: float(header[name]) for name in _NUMBERS},  # type: ignore[arg-type]

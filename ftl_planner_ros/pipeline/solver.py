@@ -21,6 +21,7 @@ from ftl_planner_ros.pipeline.timing import TIP_TOLERANCE_M
 from ftl_planner_ros.planning.bounds.clearance import check_room, least_score_m, screen
 from ftl_planner_ros.planning.bounds.room import Room
 from ftl_planner_ros.planning.bounds.sweep import Sweep
+from ftl_planner_ros.planning.deadline import Deadline
 from ftl_planner_ros.planning.methods import Refinement
 from ftl_planner_ros.planning.motion import Motion
 from ftl_planner_ros.planning.options import Options
@@ -39,6 +40,7 @@ class Solver:
     options: Options
     start: Array | None  # has every joint
     stopwatch: Stopwatch
+    deadline: Deadline
 
     def solve(self, motion: Motion) -> Solution:
         if refinement := self.options.method.refinement:
@@ -50,6 +52,8 @@ class Solver:
         # A roll changes nothing for a symmetric robot, so its smooth motion may not need solving.
         symmetric = motion.robot.config.symmetry == "continuous"
         rival = None if symmetric else self._if_possible(motion)
+        if rival and not self.deadline.allows_retry():
+            return rival
         first = rival.motion if rival else motion
         assert isinstance(first, SmoothMotion)
         refined = refinement.refine(first, self.room)
@@ -57,13 +61,14 @@ class Solver:
         try:
             found = self._among_obstacles(refined)
         except FTLError:
-            rival = self._if_possible(motion) if symmetric else rival
+            if symmetric and self.deadline.allows_retry():
+                rival = self._if_possible(motion)
             if rival is None:
                 raise
             return rival
         # On a gentle path there is next to nothing to gain, and the smooth motion may be better.
         least_m = least_score_m(_swept(motion), self.room) if symmetric else np.inf
-        if least_m - TIP_TOLERANCE_M / 2 < found.findings.score_m:
+        if least_m - TIP_TOLERANCE_M / 2 < found.findings.score_m and self.deadline.allows_retry():
             rival = self._if_possible(motion)
         return rival if rival and rival.findings.score_m < found.findings.score_m else found
 
@@ -83,7 +88,7 @@ class Solver:
         shaped = motion
         while len(failures) <= _FACES_TRIED and (hit := outside_hit(failures[-1])):
             faces = with_face(self.backend, motion.path, shaped.task.faces, *hit)
-            if faces is None:
+            if faces is None or not self.deadline.allows_retry():
                 break
             shaped = shaped.kept_behind(faces)
             self.stopwatch.lap("smoothing")
@@ -93,8 +98,9 @@ class Solver:
                 failures.append(error)
             if len(failures) > 2 and depth_reached_m(failures[-1]) <= depth_reached_m(failures[-2]):
                 break
-        with suppress(FTLError):
-            return self._within_room(motion.squared_up())
+        if self.deadline.allows_retry():
+            with suppress(FTLError):
+                return self._within_room(motion.squared_up())
         raise max((e for e in failures if type(e) is type(failures[0])), key=depth_reached_m)
 
     def _within_room(self, motion: Motion) -> Solution:
@@ -116,7 +122,9 @@ class Solver:
         if self.room.is_bounded:
             screen(_swept(motion), self.room)
             self.stopwatch.lap("deviation")
-        follower = Follower(self.backend, self.room, self.options, self.start, self.stopwatch)
+        follower = Follower(
+            self.backend, self.room, self.options, self.start, self.stopwatch, self.deadline
+        )
         return follower.follow(motion)
 
     def _tightenings(self, motion: Motion) -> Iterator[Motion]:
@@ -125,6 +133,8 @@ class Solver:
         two_kinds = self.room.has_lumen and self.room.max_deviation_m is not None
         if isinstance(motion, SmoothMotion) and (motion.keeps_to_path or two_kinds):
             for share, weight in _TIGHTENINGS:
+                if not self.deadline.allows_retry():
+                    return
                 motion = motion.tightened(self.room.allowance_of(share), weight)
                 self.stopwatch.lap("smoothing")
                 yield motion

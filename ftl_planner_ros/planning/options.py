@@ -28,6 +28,7 @@ class Options:
     acceleration_scaling: float
     max_tip_speed_m_s: float
     start_depth_m: float = 0.0
+    time_limit_s: float | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.steps, Integral) or not 1 <= self.steps <= MAX_STEPS:
@@ -41,6 +42,8 @@ class Options:
             _check_positive("path_tolerance", self.path_tolerance_m, 1e6)
         if self.max_deviation_m is not None:
             _check_positive("max_deviation", self.max_deviation_m, np.inf)
+        if self.time_limit_s is not None:
+            _check_positive("time_limit", self.time_limit_s, np.inf)
         if not isinstance(self.start_depth_m, Real) or self.start_depth_m:
             _check_positive("start_depth", self.start_depth_m, 1e6)
             if not self.method.can_go_on:
@@ -80,4 +83,5 @@ def _with_hidden_narrowings(radii_m: Array, waypoints: Array) -> Array:
 
 def _check_positive(name: str, value: object, most: float) -> None:
     if not isinstance(value, Real) or not 0 < float(value) <= most:
-        raise InvalidOptionError(f"{name} is {value!r}; give a number above 0, up to {most:g}.")
+        top = f", up to {most:g}" if most < np.inf else ""
+        raise InvalidOptionError(f"{name} is {value!r}; give a number above 0{top}.")

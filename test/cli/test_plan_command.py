@@ -4,21 +4,23 @@ import re
 import subprocess
 import sys
 from dataclasses import fields
+from itertools import count
 
 import numpy as np
 import pytest
 from PIL import Image
 
-from ftl_planner_ros.api import Trajectory, load_plan, save_plan
+from ftl_planner_ros.api import Planner, Trajectory, load_plan, save_plan
 from ftl_planner_ros.bench.vessels import tube
 from ftl_planner_ros.errors import CollisionError, FileError, FTLError, LumenError, PathTooLongError
 from ftl_planner_ros.paths.transform_file import format_transform, load_transform
+from ftl_planner_ros.planning import deadline
 from ftl_planner_ros.storage.archive import read_archive, write_archive
 
 from helpers.commands import ftl
 from helpers.path_samples import itk
 from helpers.planners import arc, bundled, moved, paths, random_pose
-from helpers.scenes import write_scene
+from helpers.scenes import ball, write_scene
 from helpers.surface_samples import CORNERS_MM, SLICER, text_stl
 
 
@@ -269,3 +271,21 @@ def test_the_animation_moves(run, tmp_path):
     assert Image.open(tmp_path / "plan.gif").n_frames == 36  # equal frames would have been merged
     with pytest.raises(FTLError, match=r"\.png or \.gif"):
         ftl("show", tmp_path / "plan.npz", "-o", tmp_path / "plan.jpg")
+
+
+def test_one_time_limit_covers_every_place_that_is_tried(run, monkeypatch, tmp_path):
+    """Every place collides, and the clock jumps by a second each time that it is read."""
+    monkeypatch.setattr(deadline, "monotonic", count().__next__)
+    scene, frames = write_scene(tmp_path, {"all": ball([0.5, 0, 0.5], 0.4)}), set()
+    plan = Planner.plan
+
+    def noted(planner, *arguments, frame, **options):
+        frames.add(frame.tobytes())
+        return plan(planner, *arguments, frame=frame, **options)
+
+    monkeypatch.setattr(Planner, "plan", noted)
+    with pytest.raises(CollisionError, match=r"time limit of 0\.5 s"):
+        run(arc(8), "--place", "--scene", scene, "--time-limit", "0.5")
+    assert len(frames) == 1
+    with pytest.raises(FTLError, match=r"time_limit is -1\.0; give a number above 0\."):
+        run(arc(8), "--place", "--time-limit", "-1")

@@ -116,6 +116,17 @@ def test_waypoints_alone_give_the_python_interfaces_plan(graph, tmp_path):
     assert response.stage_names == list(expected.stage_seconds) and min(response.stage_seconds) > 0
 
 
+def test_the_time_limit_and_a_doubtful_unit_reach_the_answer(graph):
+    """A nanosecond is over before any first try ends."""
+    hurried = plan(graph, max_deviation=1e-6, time_limit=1e-9)
+    assert hurried.error_code == Codes.DEVIATION_EXCEEDED and hurried.timed_out
+    cut = plan(graph, lumen_radius=np.linspace(0.012, 0.002, 8), truncate=True, time_limit=1e-9)
+    assert cut.error_code == Codes.SUCCESS and cut.timed_out and "time limit" in cut.message
+    wide = plan(graph, lumen_radius=[4.0], time_limit=1e-9)
+    assert not wide.timed_out and "lumen_radius is 4 m" in wide.warnings[0]
+    assert plan(graph, time_limit=-1.0).error_code == Codes.INVALID_OPTION
+
+
 def test_each_field_reaches_the_planner(graph, tmp_path):
     planner = bundled("fr3_pcc")
     start = JointState(
