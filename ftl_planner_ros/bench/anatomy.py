@@ -36,7 +36,9 @@ def vessels(count: int, seed: int, progress: Progress) -> list[Row]:
             worst_m = _worst_m(fine, plan, path)
             radius_m = worst_m + planner.robot.config.body_radius_m + _WALL_ROOM_M
             mesh = mesh or LumenMesh(*tube(path, radius_m, 556, 180))
-            inside, walled_s = timed(planner.plan, path, method, lumen_mesh=mesh, truncate=True)
+            inside, walled_s = timed(
+                planner.plan, path, method, lumen_mesh=mesh, truncate=True, time_limit_s=np.inf
+            )
             walled = np.nan if inside.ended_by else walled_s / seconds
             stepped_m, step_s = _in_strides(planner, path, method)
             ratio = plan.worst_deviation_m / worst_m
