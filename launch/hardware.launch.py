@@ -51,7 +51,7 @@ def franka(context, settings):
             "load_gripper": "false",
             # franka_bringup's own file has no trajectory controller.
             "controllers_yaml": str(share_path("config", "franka_controllers.yaml")),
-            "launch-prefix": ending_prefix("later"),
+            "launch-prefix": ending_prefix("ros2_control_node"),
             "launch-prefix-filter": "ros2_control_node",
         }.items(),
     )

@@ -1,5 +1,7 @@
-"""The order in which processes end. The executor needs both halves to slow a motion down, but a
-terminal's Ctrl-C reaches every process of `ros2 launch` at once.
+"""The order in which processes end: each before those that it needs.
+
+The executor needs both halves to slow a motion down, and the tendon driver needs its servos. A
+terminal's Ctrl-C reaches every process of `ros2 launch` at once, so each runs under a prefix:
 
     python -m ftl_planner_ros.bringup.ending first|later LOCK COMMAND...
 
@@ -19,6 +21,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Literal
 
+# The nodes of each stage end before those of the next. Any other node may end at any time.
+STAGES = (
+    ("executor",),
+    ("tendon_driver", "sim_arm", "ros2_control_node"),
+    ("sim_servos", "twin"),
+)
 _PR_SET_PDEATHSIG = 1
 _PATIENCE_S = 7.0  # below the 10 s after which `ros2 launch` kills
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -28,6 +36,19 @@ def prefix(role: Literal["first", "later"], lock: Path) -> str:
     return shlex.join(
         [sys.executable, "-P", "-m", "ftl_planner_ros.bringup.ending", role, str(lock)]
     )
+
+
+def node_prefix(name: str, lock_folder: Path) -> str:
+    """The prefix that makes a node wait for the stage before its own, and the next wait for it."""
+    stage = next((index for index, names in enumerate(STAGES) if name in names), None)
+    if stage is None:
+        return ""
+    prefixes = []
+    if stage > 0:
+        prefixes.append(prefix("later", lock_folder / f"stage_{stage - 1}.running"))
+    if stage < len(STAGES) - 1:
+        prefixes.append(prefix("first", lock_folder / f"stage_{stage}.running"))
+    return " ".join(prefixes)
 
 
 def end_with_parent(parent_pid: int) -> bool:

@@ -6,7 +6,6 @@ import tempfile
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
-from typing import Literal
 
 from launch.action import Action
 from launch.actions import DeclareLaunchArgument, SetEnvironmentVariable
@@ -27,12 +26,6 @@ from ftl_planner_ros.robot.config import DEFAULT_ROBOT, FRAME_WITHOUT_ARM, load_
 from ftl_planner_ros.ros.names import checked_namespace
 
 SWITCH = ["true", "false"]
-_ENDS: dict[str, Literal["first", "later"]] = {
-    "executor": "first",
-    **dict.fromkeys(
-        ("tendon_driver", "sim_servos", "twin", "sim_arm", "ros2_control_node"), "later"
-    ),
-}
 
 
 def common_arguments() -> list[Action]:
@@ -84,15 +77,14 @@ def scratch_folder() -> Path:
     return folder
 
 
-def ending_prefix(role: Literal["first", "later"]) -> str:
-    return ending.prefix(role, scratch_folder() / "executor.running")
+def ending_prefix(node_name: str) -> str:
+    return ending.node_prefix(node_name, scratch_folder())
 
 
 def node_action(context: LaunchContext, node: Spec, parameter_file: str = "") -> Node:
     """A node's own parameters win over the file's."""
     if isinstance(node, NodeSpec):
         node = Program("ftl_planner_ros", node.name, node.parameters, (parameter_file,))
-    role = _ENDS.get(node.name)
     return Node(
         package=node.package,
         executable=node.name,
@@ -100,7 +92,7 @@ def node_action(context: LaunchContext, node: Spec, parameter_file: str = "") ->
         namespace=checked_namespace(context.launch_configurations["namespace"]),
         arguments=list(node.arguments),
         parameters=list(filter(None, [*node.files, _typed(node)])),
-        prefix=role and ending_prefix(role),
+        prefix=ending_prefix(node.name) or None,
         output="screen",
     )
 

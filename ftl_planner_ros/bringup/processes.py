@@ -14,7 +14,7 @@ from typing import IO, Self
 
 import yaml
 
-from ftl_planner_ros.bringup.ending import end_with_parent
+from ftl_planner_ros.bringup.ending import STAGES, end_with_parent
 from ftl_planner_ros.bringup.specs import NodeSpec, Spec, find_program
 from ftl_planner_ros.errors import MissingDependencyError, NotReadyError
 from ftl_planner_ros.ros.names import checked_namespace
@@ -87,8 +87,10 @@ class NodeProcesses:
         return self
 
     def __exit__(self, *_error: object) -> None:
-        self.stop("executor")  # first, since it needs both halves to slow a motion down
-        self.stop(*self.processes)
+        first, _, last = STAGES
+        self.stop(*first)
+        self.stop(*(name for name in self.processes if name not in last))
+        self.stop(*last)
         self._folder.cleanup()
 
 
