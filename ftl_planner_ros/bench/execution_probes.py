@@ -15,7 +15,6 @@ from ftl_planner_ros.bench.tip_error import Recording, recording
 from ftl_planner_ros.errors import NotReadyError
 from ftl_planner_ros.nodes.client import Client, RequestError
 from ftl_planner_ros.ros.calls import call, spin_for
-from ftl_planner_ros.ros.messages import trajectory_to_message
 from ftl_planner_ros.srv import SimulateFault
 from ftl_planner_ros.trajectory.lines import straight_line
 from ftl_planner_ros.trajectory.trajectory import Trajectory
@@ -56,7 +55,7 @@ def command_skews_s(client: Client, outward: Trajectory, rounds: int) -> list[fl
         for trajectory in (outward, outward.reversed()) * rounds:
             for messages in heard:
                 messages.clear()
-            client.execute(trajectory_to_message(trajectory))
+            client.execute(trajectory)
             (arm_s, arm), (goal_s, goal) = (_shares(Recording.of(messages)) for messages in heard)
             # Near its ends the profile is too flat to tell a time from a position.
             steep, rising = np.flatnonzero(abs(goal - 0.5) < 0.4), abs(arm - 0.5) < 0.49
@@ -129,7 +128,7 @@ def stop_delay_s(client: Client, ends: GoalEnds, trajectory: Trajectory, fault: 
             service.call_async(SimulateFault.Request(fault=name))
 
     try:
-        client.execute(trajectory_to_message(trajectory), approach=True, on_feedback=fail_midway)
+        client.execute(trajectory, approach=True, on_feedback=fail_midway)
     except RequestError:
         if not failed_s:
             raise

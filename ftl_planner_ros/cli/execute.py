@@ -105,7 +105,6 @@ def _summarise(file: Path, speed: float, approach: bool, correct: bool) -> tuple
     """Prints what the plan will do. Returns its trajectory, its robot, and whether to approach."""
     from ftl_planner_ros.pipeline.plan_file import load_plan
     from ftl_planner_ros.robot.tendons import Tendons
-    from ftl_planner_ros.ros.messages import trajectory_to_message
 
     plan = load_plan(file)
     if plan.trajectory is None:
@@ -129,4 +128,4 @@ def _summarise(file: Path, speed: float, approach: bool, correct: bool) -> tuple
     approach = approach and not plan.depths_m[0]  # that would lead sideways into the lumen
     if approach:
         print("Unless it is there, the arm first moves to the start. Keep its way clear.")
-    return trajectory_to_message(plan.trajectory), plan.robot_config, approach
+    return plan.trajectory, plan.robot_config, approach

@@ -20,10 +20,11 @@ from ftl_planner_ros.ros.control.goal_client import GoalClient, OnFeedback
 from ftl_planner_ros.ros.control.mailbox import take
 from ftl_planner_ros.ros.control.recovery import recover_arm, recover_tendons
 from ftl_planner_ros.ros.control.stopping import stop_robot
-from ftl_planner_ros.ros.messages import LATCHED
+from ftl_planner_ros.ros.messages import LATCHED, trajectory_to_message
 from ftl_planner_ros.ros.names import checked_namespace
 from ftl_planner_ros.ros.plan_request import plan_request
 from ftl_planner_ros.srv import PlanFTL
+from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 __all__ = ["Client", "RequestError"]
 
@@ -127,7 +128,7 @@ class Client:
 
     def execute(
         self,
-        trajectory: JointTrajectory,
+        trajectory: JointTrajectory | Trajectory,
         *,
         approach: bool = False,
         speed: float = 1.0,
@@ -135,25 +136,26 @@ class Client:
         machine_fingerprint: str = "",
         correct: bool = False,
     ) -> ExecuteFTL.Result:
-        """Ctrl-C, or an exception in `on_feedback`, first slows the robot to rest.
+        """Runs the `trajectory` of a response from `plan`, or of a `Plan` such as a loaded one.
 
+        Ctrl-C, or an exception in `on_feedback`, first slows the robot to rest.
         `machine_fingerprint` is the plan's; by default that of this client's last plan.
         `correct` steers by the tracker.
         """
-        goal = ExecuteFTL.Goal(trajectory=trajectory, approach=bool(approach), speed=float(speed))
+        goal = _goal_to_follow(trajectory, approach, speed)
         goal.correct = bool(correct)
         return self._move_as_planned(goal, on_feedback, machine_fingerprint)
 
     def move(
         self,
-        trajectory: JointTrajectory,
+        trajectory: JointTrajectory | Trajectory,
         *,
         approach: bool = False,
         speed: float = 1.0,
         on_feedback: OnFeedback | None = None,
     ) -> ExecuteFTL.Result:
         """A move outside that is no way in, such as a plan's `approach`."""
-        goal = ExecuteFTL.Goal(trajectory=trajectory, approach=bool(approach), speed=float(speed))
+        goal = _goal_to_follow(trajectory, approach, speed)
         goal.command = goal.FREE_MOVE
         return self._move_as_planned(goal, on_feedback, "")
 
@@ -281,6 +283,17 @@ class Client:
         if result.error_code != result.BUSY:
             wait_until(self.node, agrees, _LOST_STATUS_S)
         return _successful(result)
+
+
+def _goal_to_follow(trajectory: object, approach: bool, speed: float) -> ExecuteFTL.Goal:
+    if isinstance(trajectory, Trajectory):
+        trajectory = trajectory_to_message(trajectory)
+    if not isinstance(trajectory, JointTrajectory):
+        raise InvalidOptionError(
+            f"The trajectory is of type {type(trajectory).__name__}. Give a JointTrajectory "
+            "message, or a plan's `trajectory` or `approach` if it has one."
+        )
+    return ExecuteFTL.Goal(trajectory=trajectory, approach=bool(approach), speed=float(speed))
 
 
 def _successful(answer: Any) -> Any:
