@@ -201,10 +201,9 @@ class Client:
     def recover(self, on_step: Callable[[str], object] | None = None) -> list[str]:
         """Makes both halves ready again after a fault, without moving. Returns what it did."""
         steps, failures = [], []
-        if self._mover.action.server_is_ready():
-            spin_for(self.node, _STATUS_DELAY_S)
-            if self._status and self._status.busy:
-                raise NotReadyError(_BUSY)
+        spin_for(self.node, _STATUS_DELAY_S)
+        if self._mover.is_served() and self._status and self._status.busy:
+            raise NotReadyError(_BUSY)
         for half in (recover_arm, recover_tendons):
             try:
                 for step in half(self.node):
@@ -218,7 +217,7 @@ class Client:
         return steps
 
     def status(self) -> ExecutorStatus:
-        """The executor's latest status, also when it is not ready."""
+        """The executor's latest status, also when it is not ready. A dead one has none."""
         spin_for(self.node, _STATUS_DELAY_S)
         return self._newest_status()
 
@@ -226,7 +225,7 @@ class Client:
         for status, _ in take(self._statuses, 1):
             self._on_status(status)
         failure = f"No executor answers in the namespace {self.node.get_namespace()}."
-        self._wait(lambda: self._status is not None, failure)
+        self._wait(lambda: self._status is not None and self._mover.is_served(), failure)
         return self._status
 
     def _start_here(self, request: PlanFTL.Request) -> None:

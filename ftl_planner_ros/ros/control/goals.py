@@ -8,6 +8,8 @@ from rclpy.action.server import ServerGoalHandle
 from rclpy.node import Node
 from rclpy.task import Future
 
+from ftl_planner_ros.ros.control.liveliness import STATUS_QOS
+
 _RESULT_KEPT_S = 60
 
 
@@ -42,6 +44,7 @@ class GoalServer:
                 GoalResponse.ACCEPT if accepts(goal) else GoalResponse.REJECT
             ),
             cancel_callback=lambda _handle: CancelResponse.ACCEPT,
+            status_pub_qos_profile=STATUS_QOS,
             result_timeout=_RESULT_KEPT_S,
         )
 
