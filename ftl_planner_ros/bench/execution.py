@@ -15,6 +15,7 @@ from ftl_planner_ros.bench.execution_probes import (
     FAULTS,
     GoalEnds,
     command_skews_s,
+    stop_command_delay_s,
     stop_delay_s,
     sweep,
 )
@@ -28,6 +29,7 @@ from ftl_planner_ros.robot.config import DEFAULT_ROBOT
 
 _SWEEP_ROUNDS = 5
 _FAULT_REPEATS = 3
+_STOP_REPEATS = 10
 _RUNS_PER_PATH = 4  # the first has to approach it
 # Nodes keep each result for a minute, so their memory first levels off.
 _WARM_SHARE = 0.4
@@ -41,7 +43,7 @@ class Figure(NamedTuple):
 
 
 def keeping_step(runs: int) -> Iterator[Figure]:
-    """Like the two below, it gives each figure as soon as that is measured."""
+    """Like those below, it gives each figure as soon as that is measured."""
     machine, namespace = Machine.from_config(DEFAULT_ROBOT), f"bench_{os.getpid()}"
     path = read_path(share_path("examples", "c_curve.csv"))
     with simulation(DEFAULT_ROBOT, namespace=namespace, quiet=True) as system:
@@ -75,6 +77,15 @@ def keeping_step(runs: int) -> Iterator[Figure]:
                 stop_delay_s(system.client, ends, outward, fault) for _ in range(_FAULT_REPEATS)
             )
             yield Figure(f"both stopped after: {fault}", 1e3 * worst_s, "ms", 100)
+
+
+def stop_command() -> Iterator[Figure]:
+    """Each `ftl stop` is a new process, started while the robot moves."""
+    outward, namespace = sweep(Machine.from_config(DEFAULT_ROBOT)), f"bench_{os.getpid()}_stop"
+    with simulation(DEFAULT_ROBOT, namespace=namespace, quiet=True) as (_, client, _):
+        delays_s = [stop_command_delay_s(client, outward) for _ in range(_STOP_REPEATS)]
+    yield Figure("'ftl stop' reaches the executor, median", 1e3 * float(np.median(delays_s)), "ms")
+    yield Figure(f"the same, worst of {_STOP_REPEATS}", 1e3 * max(delays_s), "ms", 500)
 
 
 def real_controller(runs: int) -> Iterator[Figure]:

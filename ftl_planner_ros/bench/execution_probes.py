@@ -1,5 +1,8 @@
 """Timing as the simulated hardware sees it: how the halves keep step, and how soon they stop."""
 
+import os
+import subprocess
+import sys
 import time
 from functools import partial
 from typing import Any
@@ -28,6 +31,8 @@ FAULTS = {
     "servo restart": ("sim_servos", "restart"),
     "port lost": ("sim_servos", "unplug"),
 }
+_FTL = (sys.executable, "-P", "-c", "from ftl_planner_ros.cli.ftl import main; main()")
+_SLOW_SPEED = 0.1  # so that the motion outlasts even a slow `ftl stop`
 _CHANGE_OVER_S = 0.02
 _CONTROLLERS = ("fr3_arm_controller", "tendon_driver")
 
@@ -141,3 +146,44 @@ def stop_delay_s(client: Client, ends: GoalEnds, trajectory: Trajectory, fault: 
     client.retract()
     call(client.node, Trigger, "executor/reset")
     return max(ends.stopped_s(failed_s[0])) - failed_s[0]
+
+
+def stop_command_delay_s(client: Client, trajectory: Trajectory) -> float:
+    """From starting `ftl stop` in a motion until the executor has taken the cancel.
+
+    Then it retracts.
+    """
+    typed: list[tuple[float, subprocess.Popen]] = []
+    canceling_s: list[float] = []
+    # The ROS wheels start Python twice, unless this says that a parent has. A shell has not.
+    environment = {k: v for k, v in os.environ.items() if k != "_ROS_WHEELS_BOOTSTRAP_COMPLETE"}
+
+    def type_stop(feedback: Any) -> None:
+        if feedback.phase == "follow" and not typed:
+            command, now_s = (
+                [*_FTL, "stop", "--namespace", client.node.get_namespace()],
+                time.time(),
+            )
+            typed.append(
+                (now_s, subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL))
+            )
+
+    def note(message: GoalStatusArray, info: dict[str, int]) -> None:
+        if any(goal.status == GoalStatus.STATUS_CANCELING for goal in message.status_list):
+            canceling_s.append(1e-9 * info["source_timestamp"])
+
+    listener = client.node.create_subscription(
+        GoalStatusArray, "execute_ftl/_action/status", note, 100
+    )
+    try:
+        client.execute(trajectory, approach=True, speed=_SLOW_SPEED, on_feedback=type_stop)
+    except RequestError as error:
+        if error.code != "CANCELED":
+            raise
+    client.node.destroy_subscription(listener)
+    typed_s, process = typed[0]
+    if process.wait() or not canceling_s:
+        raise NotReadyError("'ftl stop' did not stop the motion.")
+    client.retract()
+    call(client.node, Trigger, "executor/reset")
+    return canceling_s[0] - typed_s

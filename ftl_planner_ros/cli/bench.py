@@ -132,7 +132,7 @@ def execution(
     runs: Annotated[int, typer.Option(min=0, max=10_000, help="Of plan, insert, retract.")] = 100,
     fault_runs: Annotated[int, typer.Option(min=0, max=10_000, help="With random faults.")] = 300,
     seed: Annotated[int, typer.Option(min=0, max=10_000, help="Of the first of those.")] = 0,
-    only: Annotated[str, typer.Option(help="One part: step, controller or faults.")] = "",
+    only: Annotated[str, typer.Option(help="One part: step, stop, controller or faults.")] = "",
 ) -> None:
     """Keeping in step, stopping, endurance, the real controller and random faults: an hour."""
     from ftl_planner_ros.bench import execution as bench
@@ -140,6 +140,7 @@ def execution(
 
     parts = {
         "step": bench.keeping_step(runs),
+        "stop": bench.stop_command(),
         "controller": bench.real_controller(runs),
         "faults": bench.random_faults(range(seed, seed + fault_runs)),
     }

@@ -49,7 +49,10 @@ app.add_typer(bench.app, name="bench")
 
 def main() -> None:
     try:
-        app(prog_name="ftl")
+        if (namespace := stop.namespace_to_stop(sys.argv[1:])) is not None:
+            stop.stop(namespace)
+        else:
+            app(prog_name="ftl")
     except FTLError as error:
         print(f"ftl: {error}", file=sys.stderr)
         sys.exit(1)

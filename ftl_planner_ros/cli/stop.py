@@ -2,17 +2,40 @@
 
 from ftl_planner_ros.cli.options import NamespaceOption
 from ftl_planner_ros.errors import NotReadyError
+from ftl_planner_ros.ros.names import checked_namespace
+from ftl_planner_ros.ros.stop_socket import request_stop
 
 _TIMEOUT_S = 5.0
 _READY_S = 2.0
 
 
+def namespace_to_stop(arguments: list[str]) -> str | None:
+    """Returns the namespace if the command line is a plain `ftl stop`, and otherwise None.
+
+    typer takes longer to parse that than the stop takes to reach the executor.
+    """
+    match arguments:
+        case ["stop"]:
+            return ""
+        case ["stop", "--namespace", namespace]:
+            return namespace
+        case ["stop", option] if option.startswith("--namespace="):
+            return option.removeprefix("--namespace=")
+    return None
+
+
 def stop(namespace: NamespaceOption = "") -> None:
     """Stop both halves and hold: along the path if an executor answers, or else at once."""
-    from ftl_planner_ros.nodes.client import Client
+    request_stop(namespace)  # before ROS is loaded
+    # Another computer's executor hears only over DDS, so load no more than that needs.
+    from ftl_planner_ros.ros.calls import new_context
+    from ftl_planner_ros.ros.control.stopping import stop_robot
 
-    with Client(namespace, _TIMEOUT_S) as client:
-        print(client.stop())
+    context = new_context()
+    try:
+        print(stop_robot(checked_namespace(namespace), context))
+    finally:
+        context.try_shutdown()
 
 
 def recover(namespace: NamespaceOption = "") -> None:
@@ -26,4 +49,4 @@ def recover(namespace: NamespaceOption = "") -> None:
         if not wait_until(client.node, lambda: client.status().ready, _READY_S):
             raise NotReadyError(f"The robot is still not ready. {client.status().message}")
         inserted = client.status().inserted
-        print("Ready." + " Go on with 'ftl execute --resume' or '--retract'." * inserted)
+        print("Ready. Go on with 'ftl execute --resume' or '--retract'." if inserted else "Ready.")

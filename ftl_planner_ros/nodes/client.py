@@ -6,16 +6,14 @@ from typing import Any, Self
 import rclpy
 from numpy.typing import ArrayLike
 from rclpy.executors import SingleThreadedExecutor
-from rclpy.node import Node
 from rclpy.qos import QoSProfile
-from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
 from ftl_planner_ros.action import ExecuteFTL
 from ftl_planner_ros.errors import FTLError, InvalidOptionError, NotReadyError
 from ftl_planner_ros.msg import ExecutorStatus
-from ftl_planner_ros.ros.calls import ANSWER_POLL_S, require, spin_for, wait_until
+from ftl_planner_ros.ros.calls import ANSWER_POLL_S, new_context, require, spin_for, wait_until
 from ftl_planner_ros.ros.control.goal_client import GoalClient, OnFeedback
 from ftl_planner_ros.ros.control.mailbox import take
 from ftl_planner_ros.ros.control.recovery import recover_arm, recover_tendons
@@ -23,6 +21,7 @@ from ftl_planner_ros.ros.control.stopping import stop_robot
 from ftl_planner_ros.ros.messages import LATCHED, trajectory_to_message
 from ftl_planner_ros.ros.names import checked_namespace
 from ftl_planner_ros.ros.plan_request import plan_request
+from ftl_planner_ros.ros.stop_socket import request_stop
 from ftl_planner_ros.srv import PlanFTL
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
@@ -59,10 +58,12 @@ class Client:
     def __init__(self, namespace: str = "", timeout_s: float = 30.0) -> None:
         namespace = checked_namespace(namespace)
         self._timeout_s = timeout_s
-        self._context = rclpy.Context()
-        rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
+        self._context = new_context()
         self._executor = SingleThreadedExecutor(context=self._context)
-        self.node = self._new_node("ftl_client", namespace, self._executor)
+        self.node = rclpy.create_node(
+            "ftl_client", namespace=namespace, context=self._context, enable_rosout=False
+        )
+        self._executor.add_node(self.node)
         self._planner = self.node.create_client(PlanFTL, "plan_ftl", qos_profile=_ANSWERS)
         self._mover = GoalClient(self.node, timeout_s)
         self._status: ExecutorStatus | None = None
@@ -189,14 +190,8 @@ class Client:
 
     def stop(self) -> str:
         """Both halves stop and hold, whoever moves them: on the path if an executor answers."""
-        # With a node of its own, it need not wait for a call that is under way.
-        executor = SingleThreadedExecutor(context=self._context)
-        node = self._new_node("ftl_stop", self.node.get_namespace(), executor)
-        try:
-            return stop_robot(node)
-        finally:
-            executor.shutdown()
-            node.destroy_node()
+        request_stop(self.node.get_namespace())
+        return stop_robot(self.node.get_namespace(), self._context)
 
     def recover(self, on_step: Callable[[str], object] | None = None) -> list[str]:
         """Makes both halves ready again after a fault, without moving. Returns what it did."""
@@ -243,13 +238,6 @@ class Client:
         if status.inserted:
             request.start_state = JointState(name=status.joint_names, position=status.positions)
             request.start_depth = status.insertion_depth
-
-    def _new_node(self, name: str, namespace: str, executor: SingleThreadedExecutor) -> Node:
-        node = rclpy.create_node(
-            name, namespace=namespace, context=self._context, enable_rosout=False
-        )
-        executor.add_node(node)
-        return node
 
     def _on_status(self, status: ExecutorStatus) -> None:
         self._status = status

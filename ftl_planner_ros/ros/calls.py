@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
+import rclpy
 from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
 
 from ftl_planner_ros.errors import NotReadyError
 from ftl_planner_ros.ros.clock import steady_s
@@ -12,6 +14,13 @@ DISCOVERY_S = 4.0  # discovery is repeated every 3 s, and the first try can be l
 _POLL_S = 0.005
 # For a condition that only a callback changes, which ends the wait by itself.
 ANSWER_POLL_S = 0.1
+
+
+def new_context() -> rclpy.Context:
+    """Starts a ROS context that leaves the program's own, its arguments and its signals alone."""
+    context = rclpy.Context()
+    rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
+    return context
 
 
 def wait_until(

@@ -1,8 +1,14 @@
 """Stopping the robot from outside, with or without an executor."""
 
 import re
+from contextlib import suppress
 
+import rclpy
+from action_msgs.srv import CancelGoal
+from rclpy.exceptions import InvalidHandle
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.task import Future
 from std_srvs.srv import Trigger
 
@@ -11,18 +17,54 @@ from ftl_planner_ros.msg import ExecutorStatus
 from ftl_planner_ros.ros.calls import DISCOVERY_S, services, wait_until
 from ftl_planner_ros.ros.clock import steady_s
 from ftl_planner_ros.ros.control.cancelling import Canceller
-from ftl_planner_ros.ros.messages import LATCHED
+from ftl_planner_ros.ros.stop_socket import listen_for_stops
 
 _FIND_S = 1.5  # for finding the executor, once a half has been found
 _ANSWER_S = 0.6  # and for its answer
 _SLOW_DOWN_S = 4.0
 _DRIVER = "tendon_driver"
+# As `messages.LATCHED`, whose module would keep the stop waiting for scipy.
+_STATUS_QOS = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
-def stop_robot(node: Node) -> str:
-    """Says how it stopped, or raises a NotReadyError if a half has not confirmed it."""
+def accept_local_stops(executor: Node) -> None:
+    """Makes each request on the executor's stop socket a cancel of its own action."""
+    client = executor.create_client(CancelGoal, "execute_ftl/_action/cancel_goal")
+
+    def cancel() -> None:
+        with suppress(InvalidHandle):  # the node is ending
+            client.call_async(CancelGoal.Request())
+
+    try:
+        listen_for_stops(executor.get_namespace(), cancel)
+    except OSError as error:
+        executor.get_logger().warning(f"'ftl stop' will be slower, with only DDS to use: {error}")
+
+
+def stop_robot(namespace: str, context: rclpy.Context) -> str:
+    """Stops both halves and says how, or raises a NotReadyError if one has not confirmed it.
+
+    It has a node of its own, so it need not wait for a call that is under way in `context`.
+    """
+    executor = SingleThreadedExecutor(context=context)
+    node = Node(
+        "ftl_stop",
+        namespace=namespace,
+        context=context,
+        enable_rosout=False,
+        start_parameter_services=False,
+    )
+    executor.add_node(node)
+    try:
+        return _stop(node)
+    finally:
+        executor.shutdown()
+        node.destroy_node()
+
+
+def _stop(node: Node) -> str:
     began_s, statuses = steady_s(), list[ExecutorStatus]()
-    node.create_subscription(ExecutorStatus, "executor/status", statuses.append, LATCHED)
+    node.create_subscription(ExecutorStatus, "executor/status", statuses.append, _STATUS_QOS)
     executor, halves = Canceller(node, "execute_ftl"), _Halves(node)
     hold = node.create_client(Trigger, f"{_DRIVER}/hold")
 
