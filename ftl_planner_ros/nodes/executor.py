@@ -30,6 +30,7 @@ from ftl_planner_ros.ros import parameters
 from ftl_planner_ros.ros.backends import backend_factory
 from ftl_planner_ros.ros.clock import steady_s, steady_timer
 from ftl_planner_ros.ros.control.goals import Goal, GoalServer
+from ftl_planner_ros.ros.control.stopping import accept_local_stops
 from ftl_planner_ros.ros.control.tracker import RemoteTracker
 from ftl_planner_ros.ros.display.reports import Reporter
 from ftl_planner_ros.ros.executor.action import result_of, steps_of
@@ -102,6 +103,7 @@ class Executor(Node):
         steady_timer(self, _STATUS_PERIOD_S, self._show_life)
         self._timer = steady_timer(self, _TICK_S, self._tick, autostart=False)
         self._server = GoalServer(self, ExecuteFTL, "execute_ftl", self._start)
+        accept_local_stops(self)
 
     def wind_down(self) -> bool:
         self._closing = True

@@ -1,6 +1,8 @@
 """`ftl stop`, and an executor that dies."""
 
 import signal
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -23,12 +25,37 @@ def assert_both_hold_in_step(rig, within):
     assert arm > 0.001 and tendons == pytest.approx(arm, abs=within)
 
 
-def test_with_an_executor_it_stops_on_the_path(rig):
+def test_dds_alone_stops_it_on_the_path_as_from_another_computer(rig, monkeypatch):
+    monkeypatch.setattr("ftl_planner_ros.cli.stop.request_stop", lambda _namespace: None)
     handle = rig.under_way(insertion(8.0), 0.15)
     assert "on the path" in ftl("stop", "--namespace", rig.graph.namespace)
     assert rig.result(handle).error_code == Result.CANCELED
     assert_both_hold_in_step(rig, 0.02)
     rig.succeed(line(here := rig.positions(), HOME - here, 1.5))
+
+
+# `ftl stop`, on a Python that cannot import the modules that its first argument lists.
+STOP_WITHOUT = """
+import sys
+sys.modules.update(dict.fromkeys(sys.argv.pop(1).split()))
+from ftl_planner_ros.cli.ftl import main
+main()
+"""
+SLOW_MODULES = "scipy numba pinocchio pydantic matplotlib rich"
+
+
+def stop_without(modules, namespace):
+    command = [sys.executable, "-c", STOP_WITHOUT, modules, "stop", "--namespace", namespace]
+    return subprocess.run(command, capture_output=True, text=True, timeout=60)
+
+
+def test_the_executor_hears_of_it_before_ros_is_loaded(rig):
+    handle = rig.under_way(insertion(30.0), 0.03)
+    ended = stop_without(f"rclpy numpy yaml {SLOW_MODULES}", rig.graph.namespace)
+    assert "import of rclpy halted" in ended.stderr
+    assert rig.result(handle).error_code == Result.CANCELED
+    assert "on the path" in stop_without(SLOW_MODULES, rig.graph.namespace).stdout
+    rig.succeed(line(here := rig.positions(), HOME - here, 1.0))
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
