@@ -1,4 +1,4 @@
-"""Sets a Franka's collision thresholds, then exits. The arm takes them only before it is driven."""
+"""Readies a Franka for its controller, then exits: out of Reflex mode, with its thresholds set."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ from rclpy.node import Node
 
 from ftl_planner_ros.errors import InvalidOptionError, NotReadyError
 from ftl_planner_ros.ros import parameters
-from ftl_planner_ros.ros.calls import call
+from ftl_planner_ros.ros.control import franka
 from ftl_planner_ros.ros.parameters import Parameter
 from ftl_planner_ros.ros.runtime import run_once
 
@@ -21,7 +21,6 @@ PARAMETERS = {
         items=float,
     ),
 }
-_SERVICE = "service_server/set_full_collision_behavior"
 _CONNECTING_S = 60.0
 
 
@@ -47,21 +46,35 @@ def thresholds(found: dict[str, Any]) -> dict[str, list[float]]:
     return fields
 
 
-def set_thresholds(node: Node) -> None:
-    if not (fields := thresholds(parameters.declare(node, PARAMETERS))):
-        node.get_logger().warning("The settings give no collision thresholds, so none is set.")
-        return
-    from franka_msgs.srv import SetFullCollisionBehavior
+def prepare_arm(node: Node) -> None:
+    """Returns only if the arm has the user's thresholds, or none were given.
 
-    request = SetFullCollisionBehavior.Request(**fields)
-    response = call(node, SetFullCollisionBehavior, _SERVICE, request, _CONNECTING_S)
-    if not response.success:
+    The launch starts the arm's controller on that condition. `ftl recover` needs the launch, so
+    a reflex that is left from an earlier one must be cleared here.
+    """
+    log = node.get_logger()
+    if not (fields := thresholds(parameters.declare(node, PARAMETERS))):
+        log.warning("The settings give no collision thresholds, so none is set.")
+        _try_to_clear_error(node)
+        return
+    if (refusal := franka.send_thresholds(node, fields, _CONNECTING_S)) is not None:
+        log.warning(f"The arm refused its collision thresholds ({refusal}). Clearing its error.")
+        _try_to_clear_error(node)
+        refusal = franka.send_thresholds(node, fields, _CONNECTING_S)
+    if refusal is not None:
         raise NotReadyError(
-            f"The arm refused its collision thresholds ({response.error}). Open its brakes, "
-            "release its stop button, and launch again."
+            f"The arm refused its collision thresholds ({refusal}). Open its brakes, release its "
+            "stop button, clear any error that Desk shows, and launch again."
         )
-    node.get_logger().info("The arm's collision thresholds are set.")
+    log.info("The arm's collision thresholds are set.")
+
+
+def _try_to_clear_error(node: Node) -> None:
+    try:
+        franka.clear_error(node, _CONNECTING_S)
+    except NotReadyError as error:
+        node.get_logger().warning(str(error))
 
 
 def main() -> None:
-    run_once("franka_setup", set_thresholds)
+    run_once("franka_setup", prepare_arm)
