@@ -172,9 +172,8 @@ def stop_command_delay_s(client: Client, trajectory: Trajectory) -> float:
         if any(goal.status == GoalStatus.STATUS_CANCELING for goal in message.status_list):
             canceling_s.append(1e-9 * info["source_timestamp"])
 
-    listener = client.node.create_subscription(
-        GoalStatusArray, "execute_ftl/_action/status", note, 100
-    )
+    topic = "execute_ftl/_action/status"
+    listener = client.node.create_subscription(GoalStatusArray, topic, note, 100)  # type: ignore[arg-type]
     try:
         client.execute(trajectory, approach=True, speed=_SLOW_SPEED, on_feedback=type_stop)
     except RequestError as error:

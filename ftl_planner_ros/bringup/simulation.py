@@ -54,7 +54,8 @@ def simulation(
         nodes = simulation_nodes(
             robot, library, folder, patient, scene, backend, real_controller, twin
         )
-        nodes += [VIEWER] * view
+        if view:
+            nodes.append(VIEWER)
         for node in nodes:
             if node.name == "executor" and registration:
                 node.parameters["registration"] = str(Path(registration).expanduser().absolute())

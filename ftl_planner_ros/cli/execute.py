@@ -91,7 +91,7 @@ def execute(
 
 
 def _with_log(result: Any) -> str:
-    return str(result.message) + f"\nIts log is {result.log}" * bool(result.log)
+    return f"{result.message}\nIts log is {result.log}" if result.log else str(result.message)
 
 
 @contextmanager

@@ -14,8 +14,8 @@ from ftl_planner_ros.action import ExecuteFTL
 from ftl_planner_ros.errors import FTLError, InvalidOptionError, NotReadyError
 from ftl_planner_ros.msg import ExecutorStatus
 from ftl_planner_ros.ros.calls import ANSWER_POLL_S, new_context, require, spin_for, wait_until
-from ftl_planner_ros.ros.control.goal_client import GoalClient, OnFeedback
-from ftl_planner_ros.ros.control.mailbox import take
+from ftl_planner_ros.ros.control.executor_client import ExecutorClient, OnFeedback
+from ftl_planner_ros.ros.control.polling import take
 from ftl_planner_ros.ros.control.recovery import recover_arm, recover_tendons
 from ftl_planner_ros.ros.control.stopping import stop_robot
 from ftl_planner_ros.ros.messages import LATCHED, trajectory_to_message
@@ -65,7 +65,7 @@ class Client:
         )
         self._executor.add_node(self.node)
         self._planner = self.node.create_client(PlanFTL, "plan_ftl", qos_profile=_ANSWERS)
-        self._mover = GoalClient(self.node, timeout_s)
+        self._goals = ExecutorClient(self.node, timeout_s)
         self._status: ExecutorStatus | None = None
         self._planned_for = ""
         self._statuses = self.node.create_subscription(
@@ -76,7 +76,7 @@ class Client:
         if not self._context.ok():
             return
         self._executor.shutdown()
-        self._mover.action.destroy()
+        self._goals.action.destroy()
         self.node.destroy_node()
         self._context.try_shutdown()
 
@@ -186,7 +186,7 @@ class Client:
 
     def cancel(self) -> None:
         """From `on_feedback` or another thread: the running call slows down and raises CANCELED."""
-        self._mover.canceled.set()
+        self._goals.canceled.set()
 
     def stop(self) -> str:
         """Both halves stop and hold, whoever moves them: on the path if an executor answers."""
@@ -197,7 +197,7 @@ class Client:
         """Makes both halves ready again after a fault, without moving. Returns what it did."""
         steps, failures = [], []
         spin_for(self.node, _STATUS_DELAY_S)
-        if self._mover.is_served() and self._status and self._status.busy:
+        if self._goals.is_served() and self._status and self._status.busy:
             raise NotReadyError(_BUSY)
         for half in (recover_arm, recover_tendons):
             try:
@@ -220,7 +220,7 @@ class Client:
         for status, _ in take(self._statuses, 1):
             self._on_status(status)
         failure = f"No executor answers in the namespace {self.node.get_namespace()}."
-        self._wait(lambda: self._status is not None and self._mover.is_served(), failure)
+        self._wait(lambda: self._status is not None and self._goals.is_served(), failure)
         return self._status
 
     def _start_here(self, request: PlanFTL.Request) -> None:
@@ -258,7 +258,7 @@ class Client:
         return self._move(goal, on_feedback)
 
     def _move(self, goal: ExecuteFTL.Goal, on_feedback: OnFeedback | None) -> ExecuteFTL.Result:
-        result = self._mover.run(goal, on_feedback)
+        result = self._goals.run(goal, on_feedback)
 
         def agrees() -> bool:
             status = self._status

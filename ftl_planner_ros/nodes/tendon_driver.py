@@ -18,7 +18,7 @@ from ftl_planner_ros.msg import ExecutorStatus
 from ftl_planner_ros.robot.config import load_config
 from ftl_planner_ros.ros import parameters
 from ftl_planner_ros.ros.clock import instant, steady_s, steady_timer
-from ftl_planner_ros.ros.control.offsets import Offsets
+from ftl_planner_ros.ros.control.offsets import SetpointCorrector
 from ftl_planner_ros.ros.control.tendon_diagnostics import TendonDiagnostics
 from ftl_planner_ros.ros.control.trajectory_server import TrajectoryServer
 from ftl_planner_ros.ros.control.watchdog import HeartbeatWatchdog
@@ -80,7 +80,7 @@ class TendonDriver(LifecycleNode):
         self._found = found = parameters.declare(self, PARAMETERS)
         config = load_config(found["robot"])
         settings = parameters.settings_from(DriveSettings, complete(found, config))
-        self._offsets = Offsets(self, config)
+        self._corrector = SetpointCorrector(self, config)
         folder = parameters.state_folder(self, found["state_dir"])
         zero_file = folder / "tendon_zero.yaml"
         self._guard = ZeroGuard(folder / "maybe_inserted", folder / record.FILE_NAME)
@@ -90,7 +90,7 @@ class TendonDriver(LifecycleNode):
         self._inactive = _INACTIVE  # the reason, or empty while active
         self._winding: tuple[Iterator[None], Future] | None = None
         self._cut_short = False  # the goal replaced another, as a slow-down does
-        self._deputy = HeartbeatWatchdog(self, self._period_s)
+        self._watchdog = HeartbeatWatchdog(self, self._period_s)
         self.create_subscription(ExecutorStatus, "executor/status", self._on_status, LATCHED)
         self._states = self.create_publisher(JointState, "~/joint_states", 1)
         self._diagnostics = TendonDiagnostics(self, self._drive)
@@ -190,23 +190,25 @@ class TendonDriver(LifecycleNode):
         winding = "The tendons are taking up slack." if self._winding else ""
         return self._inactive or winding or self._drive.obstacle
 
-    def _vet(self, following: ActiveTrajectory) -> None:
+    def _vet(self, trajectory: ActiveTrajectory) -> None:
         if self._obstacle:
             raise NotReadyError(self._obstacle)
         self._drive.settings = replace(
             self._drive.settings, rewind_load=self.get_parameter("rewind_load").value
         )
-        time_s, active = steady_s(), self._server.following
+        time_s, active = steady_s(), self._server.trajectory
         goal_m = self._drive.goal_m
         if active:
             goal_m = (
-                active.setpoint(time_s) + self._offsets.of(active) - self._offsets.of(following)
+                active.setpoint(time_s)
+                + self._corrector.offsets_m(active)
+                - self._corrector.offsets_m(trajectory)
             )
         self._cut_short = active is not None
-        check_goal(following, time_s, goal_m, self._drive.settings)
+        check_goal(trajectory, time_s, goal_m, self._drive.settings)
 
     def _cycle(self) -> None:
-        if self._deputy.executor_lost():
+        if self._watchdog.executor_lost():
             self.get_logger().error("The executor fell silent in a motion. Stopping both halves.")
             self._server.abort("No heartbeat came from the executor.")
         if not self._inactive:
@@ -214,17 +216,18 @@ class TendonDriver(LifecycleNode):
             self._move(time_s)
             if (pulls_m := self._drive.pulls_m) is not None:
                 self._report(time_s, stamp_s, pulls_m)
-        if self._server.following and self._obstacle:
+        if self._server.trajectory and self._obstacle:
             self._server.abort(self._obstacle)
         self._diagnostics.note_cycle(self._obstacle)
 
     def _report(self, time_s: float, stamp_s: float, pulls_m: Array) -> None:
         drive, speeds = self._drive, self._drive.velocities_m_s
         self._states.publish(joint_state(drive.settings.names, stamp_s, pulls_m, speeds))
-        self._server.show(time_s, drive.goal_m, pulls_m)
-        if (following := self._server.following) and not drive.fault:
-            aborted = self._server.update(time_s, pulls_m - self._offsets.of(following), speeds)
-            if not (aborted or self._server.following or self._cut_short):
+        self._server.publish_setpoint(time_s, drive.goal_m, pulls_m)
+        if (trajectory := self._server.trajectory) and not drive.fault:
+            uncorrected_m = pulls_m - self._corrector.offsets_m(trajectory)
+            aborted = self._server.update(time_s, uncorrected_m, speeds)
+            if not (aborted or self._server.trajectory or self._cut_short):
                 drive.note_arrival()
 
     def _move(self, time_s: float) -> None:
@@ -236,19 +239,20 @@ class TendonDriver(LifecycleNode):
             return
         # The last goal stays. A loaded tendon would give way if its position became the goal.
         self._server.take_cancel()
-        following = self._server.following
+        trajectory = self._server.trajectory
         # A goal stands for a whole cycle from its arrival, so it is the one for the middle.
         due_s = time_s + _TRANSIT_S + self._period_s / 2
-        self._drive.step(
-            self._offsets.add(following, time_s, following.setpoint(due_s)) if following else None
-        )
+        goal_m = None
+        if trajectory is not None:
+            goal_m = self._corrector.correct(trajectory, time_s, trajectory.setpoint(due_s))
+        self._drive.step(goal_m)
 
     def _service(self, name: str, action: Callable[[], Future | None]) -> Callable[..., Any]:
         async def serve(_request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
             try:
                 if name in ("hold", "release"):
                     self._interrupt(f"The service '{name}' was called.")
-                elif self._server.following or self._winding:
+                elif self._server.trajectory or self._winding:
                     raise NotReadyError("The tendons are moving. Wait, or call hold.")
                 if name == "release":
                     self._starter.cancel()  # or it would turn the torque on again

@@ -12,7 +12,7 @@ from ftl_planner_ros.action import ExecuteFTL
 from ftl_planner_ros.msg import ExecutorStatus, Heartbeat, PlannedMotion, Refusal
 from ftl_planner_ros.ros import parameters
 from ftl_planner_ros.ros.clock import steady_s, steady_timer
-from ftl_planner_ros.ros.control.mailbox import Mailbox
+from ftl_planner_ros.ros.control.polling import PollingSubscriber
 from ftl_planner_ros.ros.control.watchdog import HEARTBEAT
 from ftl_planner_ros.ros.display.markers import from_markers
 from ftl_planner_ros.ros.display.reports import REFUSALS
@@ -38,10 +38,10 @@ class Viewer(Node):
         self._refusal, self._news_stamp_s = "", 0.0
         # Best effort and on demand, so that a slow page holds no sender up.
         self._boxes = {
-            "motion": Mailbox(self, MarkerArray, "visualizer/motion"),
-            "posture": Mailbox(self, JointState, "visualizer/joint_states"),
-            "heart": Mailbox(self, Heartbeat, HEARTBEAT),
-            "feedback": Mailbox(
+            "motion": PollingSubscriber(self, MarkerArray, "visualizer/motion"),
+            "posture": PollingSubscriber(self, JointState, "visualizer/joint_states"),
+            "heart": PollingSubscriber(self, Heartbeat, HEARTBEAT),
+            "feedback": PollingSubscriber(
                 self, ExecuteFTL.Impl.FeedbackMessage, "execute_ftl/_action/feedback"
             ),
         }

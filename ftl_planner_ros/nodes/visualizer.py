@@ -19,7 +19,7 @@ from ftl_planner_ros.robot.robot import Robot
 from ftl_planner_ros.ros import parameters
 from ftl_planner_ros.ros.calls import DISCOVERY_S
 from ftl_planner_ros.ros.clock import steady_s, steady_timer
-from ftl_planner_ros.ros.control.mailbox import Mailbox
+from ftl_planner_ros.ros.control.polling import PollingSubscriber
 from ftl_planner_ros.ros.control.states import ARM_STATES, TENDON_STATES, StateReader
 from ftl_planner_ros.ros.display import reports
 from ftl_planner_ros.ros.display.machine_frames import MachineFrames
@@ -71,8 +71,8 @@ class Visualizer(Node):
         if arm:
             self._readers.append(StateReader(self, ARM_STATES, arm.joint_names))
             self._readers.append(StateReader(self, TENDON_STATES, robot.tendons.names))
-        self._tips = Mailbox(self, PointStamped, "executor/measured_tip")
-        self._truth = Mailbox(self, PolygonStamped, "twin/true_shape")
+        self._tips = PollingSubscriber(self, PointStamped, "executor/measured_tip")
+        self._truth = PollingSubscriber(self, PolygonStamped, "twin/true_shape")
         scene = self.create_publisher(MarkerArray, "~/scene", LATCHED)
         scene.publish(to_markers(self._frame, self._painter.scene()))
         self._still = self.create_publisher(MarkerArray, "~/plan", LATCHED)

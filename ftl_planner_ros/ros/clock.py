@@ -1,6 +1,7 @@
 """Steady time, which no correction of the wall clock disturbs. Only stamps are in wall time."""
 
 import time
+from collections import deque
 from collections.abc import Callable
 
 from rclpy.clock import Clock, ClockType
@@ -8,6 +9,7 @@ from rclpy.node import Node
 from rclpy.timer import Timer
 
 steady_s = time.monotonic
+_DELAYS_KEPT = 20  # enough that one of them was not held up on its way
 
 
 def now_s(node: Node) -> float:
@@ -35,3 +37,26 @@ def steady_timer(
     """A node's own timers would stand still for as long as its clock was set back."""
     clock = Clock(clock_type=ClockType.STEADY_TIME)
     return node.create_timer(period_s, callback, clock=clock, autostart=autostart)
+
+
+class StampConverter:
+    """Converts one sender's stamps to steady time, though the clock that makes them can step.
+
+    The smallest of the recent delays from a stamp to its arrival is taken for the difference of
+    the two clocks. A step forwards lowers that at once. A step back shows as a stamp before the
+    last one, and the estimate then starts anew.
+    """
+
+    def __init__(self) -> None:
+        self._delays_s: deque[float] = deque(maxlen=_DELAYS_KEPT)
+        self._last_stamp_s = 0.0
+
+    def to_steady_s(self, stamp_s: float, arrival_s: float) -> float:
+        """Returns when a message was stamped, given the steady time at which it arrived."""
+        if stamp_s < self._last_stamp_s:
+            self._delays_s.clear()
+        # A stamp that stands still is old news, however often it arrives.
+        if stamp_s != self._last_stamp_s or not self._delays_s:
+            self._delays_s.append(arrival_s - stamp_s)
+        self._last_stamp_s = stamp_s
+        return stamp_s + min(self._delays_s)

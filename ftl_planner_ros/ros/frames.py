@@ -18,7 +18,7 @@ from ftl_planner_ros.errors import UnknownFrameError
 from ftl_planner_ros.pipeline.frames import resolve_frame
 from ftl_planner_ros.robot.config import RobotConfig
 from ftl_planner_ros.ros.clock import now_s, steady_s
-from ftl_planner_ros.ros.control.mailbox import take
+from ftl_planner_ros.ros.control.polling import take
 from ftl_planner_ros.ros.messages import poses_from_messages, to_seconds
 
 try:

@@ -80,9 +80,9 @@ class SimArm(Node):
         """The last setpoint is up to a cycle old."""
         if not self._from_setpoint:
             return self._body.positions, self._body.velocities
-        if (following := self._server.following) is None:
+        if (trajectory := self._server.trajectory) is None:
             return self._body.setpoint, 0 * self._body.setpoint
-        return following.setpoint(time_s := steady_s()), following.setpoint(time_s, 1)
+        return trajectory.setpoint(time_s := steady_s()), trajectory.setpoint(time_s, 1)
 
     def _vet(self, _following: ActiveTrajectory) -> None:
         if self._inactive:
@@ -92,8 +92,8 @@ class SimArm(Node):
         (time_s, stamp_s), names, body = instant(self), self._arm.joint_names, self._body
         if self._server.take_cancel():
             body.hold()
-        following = self._server.following
-        setpoint = following.setpoint(time_s) if following else body.setpoint
+        trajectory = self._server.trajectory
+        setpoint = trajectory.setpoint(time_s) if trajectory else body.setpoint
         if all((self._arm.lower <= setpoint) & (setpoint <= self._arm.upper)):
             body.advance(setpoint, max(time_s - self._time_s, 1e-6))
         else:
@@ -105,7 +105,7 @@ class SimArm(Node):
             measured = self._arm.wrapped(body.positions)  # as Kinova's driver gives them
             self._states.publish(joint_state(names, stamp_s, measured, body.velocities))
         if not self._inactive:
-            self._server.show(time_s, body.setpoint, body.positions)
+            self._server.publish_setpoint(time_s, body.setpoint, body.positions)
         for publisher, values in ((self._commands, body.setpoint), (self._truth, body.positions)):
             if publisher.get_subscription_count():
                 publisher.publish(joint_state(names, stamp_s, values))

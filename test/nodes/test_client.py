@@ -67,7 +67,7 @@ def test_a_dead_executor_is_noticed_before_dds_forgets_it(start_executor, client
     executor = start_executor()
     with Client(NAMESPACE, timeout_s=1.0) as bystander:
         assert client.status().ready
-        assert wait_until(bystander.node, bystander._mover.is_served, PATIENCE_S)
+        assert wait_until(bystander.node, bystander._goals.is_served, PATIENCE_S)
         assert bystander.status().ready
         with pytest.raises(NotReadyError, match="executor has gone"):
             client.retract(on_feedback=once(executor.kill))

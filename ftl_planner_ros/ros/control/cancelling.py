@@ -9,7 +9,9 @@ from ftl_planner_ros.ros.clock import steady_s
 _REPEAT_S = 0.1  # a server that has yet to find this client cannot answer it
 
 
-class Canceller:
+class GoalCanceller:
+    """Asks an action server to cancel all its goals, again and again until it answers."""
+
     def __init__(self, node: Node, action: str) -> None:
         self.action = action
         self._client = node.create_client(CancelGoal, f"{action}/_action/cancel_goal")
@@ -18,10 +20,11 @@ class Canceller:
 
     @property
     def found(self) -> bool:
+        """Whether DDS has discovered the server."""
         return bool(self._client.service_is_ready())
 
     def poll(self) -> bool:
-        """Asks, if the server is there. True once it has answered; the next call starts anew."""
+        """Asks if it is time to. Returns true once there is an answer, and then starts anew."""
         if any(answer.done() for answer in self._answers):
             self.forget()
             return True
@@ -31,6 +34,7 @@ class Canceller:
         return False
 
     def forget(self) -> None:
+        """Drops the requests so far, so that a late answer to one confirms no later cancel."""
         for answer in self._answers:
             self._client.remove_pending_request(answer)
         self._answers.clear()

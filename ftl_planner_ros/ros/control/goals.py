@@ -10,20 +10,27 @@ from rclpy.task import Future
 
 from ftl_planner_ros.ros.control.liveliness import STATUS_QOS
 
-_RESULT_KEPT_S = 60
+_RESULT_KEPT_S = 60  # for a client that asks late; rclpy's 15 minutes would pile up
 
 
 class Goal:
+    """An accepted goal, which stays open until its owner calls `end`."""
+
     def __init__(self, handle: ServerGoalHandle) -> None:
         self.handle = handle
         self.outcome = Future()
 
     def end(self, result: Any, *, succeeded: bool = False, canceled: bool = False) -> None:
+        """Sends the result. A goal that has neither succeeded nor been canceled is aborted."""
         self.outcome.set_result((result, succeeded, canceled))
 
 
 class GoalServer:
-    """Calls `start` with each goal that `accepts` lets in. Every cancel request is accepted."""
+    """Serves an action, and calls `start` with each goal that `accepts` lets in.
+
+    `start` must copy what it needs of the goal's trajectory. Every cancel request is accepted.
+    `open_goals` counts the goals whose result has yet to be sent.
+    """
 
     def __init__(
         self,

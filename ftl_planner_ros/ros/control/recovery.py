@@ -9,15 +9,17 @@ from std_srvs.srv import Trigger
 from ftl_planner_ros.errors import NotReadyError
 from ftl_planner_ros.ros.calls import DISCOVERY_S, call, services, wait_until
 
-_ARMS = {"sim_arm/recover", "controller_manager/list_controllers"}
+# One of these tells which kind of arm is in the namespace.
+_ARM_SERVICES = {"sim_arm/recover", "controller_manager/list_controllers"}
 
 
 def recover_arm(node: Node) -> Iterator[str]:
-    """Yields each step once it is taken, and raises a NotReadyError at one that fails."""
-    if not wait_until(node, lambda: services(node) & _ARMS, DISCOVERY_S):
+    """Recovers the arm. Yields each step once taken, and raises a NotReadyError if one fails."""
+    if not wait_until(node, lambda: services(node) & _ARM_SERVICES, DISCOVERY_S):
         raise NotReadyError("No controller_manager is in this namespace. Start the arm's driver.")
     if "sim_arm/recover" in services(node):
-        yield from filter(None, [call(node, Trigger, "sim_arm/recover").message])
+        if step := call(node, Trigger, "sim_arm/recover").message:
+            yield step
         return
     try:
         from ftl_planner_ros.ros.control.ros2_control import reactivate
@@ -27,19 +29,20 @@ def recover_arm(node: Node) -> Iterator[str]:
 
 
 def recover_tendons(node: Node) -> Iterator[str]:
-    """The same for the servos. It never zeroes them anew."""
+    """Recovers the servos, as `recover_arm` does the arm. It never zeroes them anew."""
     summary = _driver_summary(node)
     if summary.level == DiagnosticStatus.OK:
         return
-    message = _ask(node, "clear_fault")
+    message = _call_driver(node, "clear_fault")
     cause = summary.message.removesuffix(" Then call clear_fault.")
     yield f"Set the servos up again, and they hold. The driver had said: {cause}"
     if "restore_zero" in message:
-        _ask(node, "restore_zero")
+        _call_driver(node, "restore_zero")
         yield "Restored the zero of the servos that had restarted."
 
 
-def _ask(node: Node, service: str) -> str:
+def _call_driver(node: Node, service: str) -> str:
+    """Returns the message of one of the driver's services, or raises if that failed."""
     response = call(node, Trigger, f"tendon_driver/{service}")
     if not response.success:
         raise NotReadyError(f"{service} failed. {response.message}")
@@ -47,6 +50,7 @@ def _ask(node: Node, service: str) -> str:
 
 
 def _driver_summary(node: Node) -> DiagnosticStatus:
+    """Waits for the driver's next diagnostics, and returns the status of the whole."""
     heard: list[DiagnosticStatus] = []
 
     def note(message: DiagnosticArray) -> None:

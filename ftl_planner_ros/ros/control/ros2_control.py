@@ -17,6 +17,7 @@ from ftl_planner_ros.ros.calls import call
 from ftl_planner_ros.ros.control import franka
 
 _ARM_CONTROLLER = "joint_trajectory_controller/JointTrajectoryController"
+_SWITCH_S = 5  # for the control loop to take a switch up
 
 
 def reactivate(node: Node) -> Iterator[str]:
@@ -59,8 +60,10 @@ def _controllers(node: Node) -> list[ControllerState]:
 
 
 def _switch(node: Node, **names: list[str]) -> None:
+    """Switches all the controllers that are named, or none and raises."""
     request = SwitchController.Request(**names)
-    request.strictness, request.timeout.sec = request.STRICT, 5
+    request.strictness = request.STRICT
+    request.timeout.sec = _SWITCH_S
     answer = call(node, SwitchController, "controller_manager/switch_controller", request)
     if not answer.ok:
         raise NotReadyError(f"The controllers did not switch. {answer.message}")

@@ -1,5 +1,6 @@
 """Stopping the robot from outside, with or without an executor."""
 
+import math
 import re
 from contextlib import suppress
 
@@ -16,13 +17,16 @@ from ftl_planner_ros.errors import NotReadyError
 from ftl_planner_ros.msg import ExecutorStatus
 from ftl_planner_ros.ros.calls import DISCOVERY_S, services, wait_until
 from ftl_planner_ros.ros.clock import steady_s
-from ftl_planner_ros.ros.control.cancelling import Canceller
+from ftl_planner_ros.ros.control.cancelling import GoalCanceller
 from ftl_planner_ros.ros.stop_socket import listen_for_stops
 
 _FIND_S = 1.5  # for finding the executor, once a half has been found
-_ANSWER_S = 0.6  # and for its answer
-_SLOW_DOWN_S = 4.0
+_ANSWER_S = 0.6  # for its answer to the cancel
+_SLOW_DOWN_S = 4.0  # twice the longest slow-down
 _DRIVER = "tendon_driver"
+_CANCEL_SERVICE = re.compile(
+    r"(?P<action>(?P<name>\w+)/follow_joint_trajectory)/_action/cancel_goal"
+)
 # As `messages.LATCHED`, whose module would keep the stop waiting for scipy.
 _STATUS_QOS = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
@@ -63,28 +67,35 @@ def stop_robot(namespace: str, context: rclpy.Context) -> str:
 
 
 def _stop(node: Node) -> str:
-    began_s, statuses = steady_s(), list[ExecutorStatus]()
+    """Lets the executor slow the robot down if it answers, and then stops the halves directly."""
+    began_s = steady_s()
+    statuses: list[ExecutorStatus] = []
     node.create_subscription(ExecutorStatus, "executor/status", statuses.append, _STATUS_QOS)
-    executor, halves = Canceller(node, "execute_ftl"), _Halves(node)
+    executor = GoalCanceller(node, "execute_ftl")
+    controllers = _TrajectoryControllers(node)
     hold = node.create_client(Trigger, f"{_DRIVER}/hold")
-
-    wait_until(node, lambda: steady_s() > halves.look() + _FIND_S or executor.found, DISCOVERY_S)
-    answered = executor.found and wait_until(node, executor.poll, _ANSWER_S)
-    on_path = answered and wait_until(
-        node, lambda: statuses and not statuses[-1].busy, _SLOW_DOWN_S
-    )
     holding: list[Future] = []
+
+    def search_is_over() -> bool:
+        controllers.discover()
+        return executor.found or steady_s() > controllers.first_found_s + _FIND_S
+
+    def executor_is_idle() -> bool:
+        return bool(statuses) and not statuses[-1].busy
 
     def halted() -> bool:
         if not holding and hold.service_is_ready():  # this also ends take_up_slack
             holding.append(hold.call_async(Trigger.Request()))
-        return halves.cancel() and bool(holding) and holding[0].done()
+        return controllers.cancel() and bool(holding) and holding[0].done()
 
+    wait_until(node, search_is_over, DISCOVERY_S)
+    answered = executor.found and wait_until(node, executor.poll, _ANSWER_S)
+    on_path = answered and wait_until(node, executor_is_idle, _SLOW_DOWN_S)
     # In any case, since they may be moving for another program.
     if not wait_until(node, halted, DISCOVERY_S):
         raise NotReadyError(
-            f"{halves.silent() or _DRIVER} did not confirm the stop in the namespace "
-            f"{node.get_namespace()}. If the robot moves, press the stop button."
+            f"{' and '.join(controllers.unconfirmed()) or _DRIVER} did not confirm the stop in the "
+            f"namespace {node.get_namespace()}. If the robot moves, press the stop button."
         )
     if not answered:  # one that is found late may be about to start a motion
         wait_until(node, executor.poll, began_s + DISCOVERY_S - steady_s())
@@ -92,38 +103,36 @@ def _stop(node: Node) -> str:
     return f"Both halves stopped {how}."
 
 
-class _Halves:
-    """Every trajectory controller in the namespace, whatever the arm's is called."""
+class _TrajectoryControllers:
+    """Finds and cancels every trajectory controller in the namespace, whatever its name."""
 
     def __init__(self, node: Node) -> None:
+        self.first_found_s = math.inf
         self._node = node
-        self._cancellers: dict[str, Canceller] = {}
-        self._stopped: set[str] = set()
-        self._found_s = float("inf")
+        self._cancellers: dict[str, GoalCanceller] = {}
+        self._confirmed: set[str] = set()
 
-    def look(self) -> float:
-        """When the first was found."""
+    def discover(self) -> None:
+        """Adds the controllers that DDS has heard of since the last call."""
         for service in services(self._node):
-            match = re.fullmatch(r"((\w+)/follow_joint_trajectory)/_action/cancel_goal", service)
-            if match and match[2] not in self._cancellers:
-                self._cancellers[match[2]] = Canceller(self._node, match[1])
+            match = _CANCEL_SERVICE.fullmatch(service)
+            if match and match["name"] not in self._cancellers:
+                self._cancellers[match["name"]] = GoalCanceller(self._node, match["action"])
         if any(canceller.found for canceller in self._cancellers.values()):
-            self._found_s = min(self._found_s, steady_s())
-        return self._found_s
+            self.first_found_s = min(self.first_found_s, steady_s())
 
     def cancel(self) -> bool:
-        self.look()
+        """Asks those that have yet to confirm. Returns true once all have."""
+        self.discover()
         for name, canceller in self._cancellers.items():
-            if name not in self._stopped and canceller.poll():
-                self._stopped.add(name)
-        return not self.silent()
+            if name not in self._confirmed and canceller.poll():
+                self._confirmed.add(name)
+        return not self.unconfirmed()
 
-    def silent(self) -> str:
-        missing = {
-            n for n, canceller in self._cancellers.items() if canceller.found
-        } - self._stopped
-        if _DRIVER not in self._stopped:
-            missing.add(_DRIVER)
-        if not (self._stopped | missing) - {_DRIVER}:
-            missing.add("the arm's controller")
-        return " and ".join(sorted(missing))
+    def unconfirmed(self) -> list[str]:
+        """Names those that have not confirmed. The driver and an arm must, even if not found."""
+        found = {name for name, canceller in self._cancellers.items() if canceller.found}
+        expected = found | self._confirmed | {_DRIVER}
+        if expected == {_DRIVER}:
+            expected.add("the arm's controller")
+        return sorted(expected - self._confirmed)

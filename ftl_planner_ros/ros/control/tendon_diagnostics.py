@@ -8,26 +8,37 @@ from rclpy.node import Node
 from ftl_planner_ros.servos.drive import TendonDrive
 from ftl_planner_ros.servos.registers import describe_errors
 
-_PERIOD_S = 0.5
+_PERIOD_S = 0.5  # between messages while nothing changes
+_LOAD_COUNTS = 1000  # of a servo's load register at the stall torque
+_COUNTS_PER_VOLT = 10
 
 
 class TendonDiagnostics:
-    """The status named "tendon_driver" is OK exactly when the driver would take a goal."""
+    """Publishes a status for the driver and one for each servo, and logs the driver's changes.
+
+    The status named "tendon_driver" is OK exactly when the driver would take a goal. Setting
+    `logging` to false silences the log.
+    """
 
     def __init__(self, node: Node, drive: TendonDrive) -> None:
         self.logging = True
         self._node, self._drive = node, drive
         self._publisher = node.create_publisher(DiagnosticArray, "diagnostics", 10)
         self._obstacle: str | None = None
-        self._cycles, self._since, self._rate_hz = 0, time.monotonic(), 0.0
+        self._cycles = 0
+        self._counting_since_s = time.monotonic()
+        self._rate_hz = 0.0
 
     def note_cycle(self, obstacle: str) -> None:
-        """Publishes twice a second, and at once when the obstacle changes."""
+        """Counts a cycle of the driver's loop, and publishes if that is due or `obstacle` is new.
+
+        `obstacle` is why the driver would refuse a goal, or empty.
+        """
         self._cycles += 1
-        elapsed_s = time.monotonic() - self._since
+        elapsed_s = time.monotonic() - self._counting_since_s
         if elapsed_s >= _PERIOD_S:
             self._rate_hz = self._cycles / elapsed_s
-            self._cycles, self._since = 0, time.monotonic()
+            self._cycles, self._counting_since_s = 0, time.monotonic()
         elif obstacle == self._obstacle:
             return
         if self.logging and self._obstacle not in (None, obstacle):
@@ -58,22 +69,25 @@ class TendonDiagnostics:
             return []
         statuses = []
         for i, name in enumerate(settings.names):
-            errors = describe_errors(int(reading.errors[i])) if reading.errors[i] else ""
-            errors = "restarted" if reading.restarted[i] else errors
-            errors = errors if reading.answered[i] else "no reply"
+            if not reading.answered[i]:
+                errors = "no reply"
+            elif reading.restarted[i]:
+                errors = "restarted"
+            else:
+                errors = describe_errors(int(reading.errors[i])) if reading.errors[i] else ""
+            measured = {}
+            if reading.answered[i]:
+                measured = {
+                    "load": reading.load[i] / _LOAD_COUNTS,
+                    "temperature_c": reading.temperature[i],
+                    "voltage_v": reading.voltage[i] / _COUNTS_PER_VOLT,
+                }
             status = DiagnosticStatus(
                 level=DiagnosticStatus.ERROR if errors else DiagnosticStatus.OK,
                 name=f"tendon_driver: {name}",
                 message=errors or ("holding" if reading.torque[i] else "released"),
                 hardware_id=f"servo {settings.ids[i]}",
-                values=_values(
-                    load=reading.load[i] / 1000,
-                    temperature_c=reading.temperature[i],
-                    voltage_v=reading.voltage[i] / 10,
-                    errors=errors or "none",
-                )
-                if reading.answered[i]
-                else _values(errors=errors),
+                values=_values(**measured, errors=errors or "none"),
             )
             statuses.append(status)
         return statuses

@@ -16,7 +16,7 @@ from ftl_planner_ros.errors import FileError, InvalidOptionError, UnknownFrameEr
 from ftl_planner_ros.pipeline.frames import resolve_frame
 from ftl_planner_ros.robot.poses import pose_from_config
 from ftl_planner_ros.ros.clock import steady_s, wall_less_steady_s
-from ftl_planner_ros.ros.control.mailbox import Mailbox
+from ftl_planner_ros.ros.control.polling import PollingSubscriber
 from ftl_planner_ros.ros.messages import to_seconds
 from ftl_planner_ros.ros.parameters import Parameter, state_folder
 from ftl_planner_ros.tracking.registration import FILE_NAME, Registration
@@ -32,19 +32,25 @@ TRACKER_PARAMETERS = {
         "", "The file of `ftl register`, read for each goal. Empty means one in `state_dir`."
     ),
 }
-_DEPTH = 50
-_FARTHEST_M = 1e6
+_QUEUE_DEPTH = 50  # samples that are kept between two polls
+_FARTHEST_M = 1e6  # a coordinate beyond this stands for a lost marker
 _EARLIEST_S = 0.05  # a stamp may be this far in the future
 
 
 class RawSample(NamedTuple):
+    """The marker's position as the tracker sent it: in its own frame, and on wall time."""
+
     stamp_s: float
     frame: str
     point: Array
 
 
 class TrackerTopic:
-    """Best effort, which a reliable publisher serves as well."""
+    """Reads whichever topic the parameters `found` choose: a point, a pose or a frame on /tf.
+
+    It subscribes with best effort, which a reliable publisher serves as well. `name` describes
+    the source for messages to the user.
+    """
 
     def __init__(self, node: Node, found: Mapping[str, Any]) -> None:
         topic, self._child = found["tracker_pose_topic"], found["tracker_tf_frame"].lstrip("/")
@@ -54,40 +60,55 @@ class TrackerTopic:
         if self._child:
             kind, topic = TFMessage, "/tf"
         try:
-            self._mailbox = Mailbox(node, kind, topic, _DEPTH)
+            self._subscriber = PollingSubscriber(node, kind, topic, _QUEUE_DEPTH)
         except InvalidTopicNameException as error:
             raise InvalidOptionError(f"tracker_pose_topic is no topic's name: {error}") from error
-        self.name = self._mailbox.subscription.topic_name + f" for '{self._child}'" * bool(
-            self._child
-        )
+        self.name = self._subscriber.subscription.topic_name
+        if self._child:
+            self.name += f" for '{self._child}'"
 
     def take(self) -> Iterator[RawSample]:
-        for message, _ in self._mailbox.take_all():
-            if isinstance(message, TFMessage):
-                own = (t for t in message.transforms if t.child_frame_id.lstrip("/") == self._child)
-                found = [(item.header, item.transform.translation) for item in own]
-            else:
-                found = [(message.header, getattr(message, "point", None) or message.pose.position)]
-            for header, p in found:
-                point = np.array([p.x, p.y, p.z])
+        """Yields the samples since the last call, but for those that saw no marker."""
+        for message, _ in self._subscriber.take_all():
+            for header, position in self._positions(message):
+                point = np.array([position.x, position.y, position.z])
                 # Drivers mark a marker that they have lost by NaN, by huge values or by zeros.
                 if (np.abs(point) < _FARTHEST_M).all() and point.any():
                     yield RawSample(to_seconds(header.stamp), header.frame_id.lstrip("/"), point)
 
+    def _positions(self, message: Any) -> list[tuple[Any, Any]]:
+        """Returns the header and the position of each measurement of the marker in a message."""
+        if isinstance(message, PointStamped):
+            return [(message.header, message.point)]
+        if isinstance(message, PoseStamped):
+            return [(message.header, message.pose.position)]
+        return [
+            (item.header, item.transform.translation)
+            for item in message.transforms
+            if item.child_frame_id.lstrip("/") == self._child
+        ]
+
 
 class RemoteTracker:
-    """A `tracking.samples.Tracker`. `heard` gets every raw sample."""
+    """Implements `Tracker`: it places a topic's samples in the arm's frame, on steady time.
+
+    `heard` is called with the raw form of each sample that is used. `flaw` says why the last one
+    was not, or that none has come.
+    """
 
     def __init__(self, node: Node, machine: Machine, found: Mapping[str, Any]) -> None:
         self._node, self._machine, self._topic = node, machine, TrackerTopic(node, found)
         self._file = registration_file(node, found)
         self.heard: Callable[[RawSample], None] = lambda _raw: None
+        # For each known frame, its pose in the arm's frame, and the marker's offset from the tip.
         self._frames: dict[str, tuple[Array, Array]] = {}
         self.prepare()
 
     def prepare(self) -> None:
         """Reads the registration again. A damaged one must not keep the robot from retracting."""
-        self.marker_offset_m, self._frames, self._damage = np.zeros(3), {}, ""
+        self.marker_offset_m = np.zeros(3)
+        self._frames = {}
+        self._damage = ""  # why the registration could not be read
         self.flaw = f"Nothing comes on {self._topic.name}. Start the tracker."
         try:
             if self._file.exists():
@@ -100,6 +121,7 @@ class RemoteTracker:
             self._damage = str(error)
 
     def take(self) -> list[TrackerSample]:
+        """Returns the samples since the last call that are recent and in a known frame."""
         samples = []
         for raw in self._topic.take():
             time_s = raw.stamp_s - wall_less_steady_s(self._node)
@@ -116,6 +138,7 @@ class RemoteTracker:
         return samples
 
     def _pose(self, frame: str) -> Array | None:
+        """Returns a frame's pose in the arm's frame, or sets `flaw` and returns None."""
         arm, config = self._machine.arm, self._machine.robot.config
         if self._damage:
             self.flaw = self._damage
@@ -132,5 +155,6 @@ class RemoteTracker:
 
 
 def registration_file(node: Node, found: Mapping[str, Any]) -> Path:
+    """Returns where the parameters `found` say that `ftl register` keeps its result."""
     given = found["registration"]
     return Path(given).expanduser() if given else state_folder(node, found["state_dir"]) / FILE_NAME

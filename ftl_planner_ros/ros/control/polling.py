@@ -8,18 +8,21 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 
-Taken = tuple[Any, dict[str, int]]
+Taken = tuple[Any, dict[str, int]]  # a message, and the middleware's stamps for it
 
 
 class _NeverSpun(ReentrantCallbackGroup):
+    """Keeps rclpy's executor from taking the messages of its subscriptions."""
+
     def can_execute(self, _entity: object) -> bool:
         return False
 
 
-class Mailbox:
-    """A callback for each of the arm's 1,000 states a second would take most of a core.
+class PollingSubscriber:
+    """Keeps a topic's newest `depth` messages until they are asked for, and has no callback.
 
-    Reading on demand also means that a reader that was held up never finds an old message.
+    A callback for each of the arm's 1,000 states a second would take most of a core. Polling also
+    means that a reader that was held up never finds an old message.
     """
 
     def __init__(self, node: Node, kind: type, topic: str, depth: int = 1) -> None:
@@ -30,15 +33,16 @@ class Mailbox:
         )
 
     def take(self) -> Taken | None:
-        """The message and the middleware's facts about it, if one came since the last call."""
+        """Returns the oldest message that is kept, or None if none has come since."""
         return next(take(self.subscription, 1), None)
 
     def take_all(self) -> Iterator[Taken]:
+        """Yields the messages that are kept, the oldest first."""
         return take(self.subscription, self._depth)
 
 
 def take(subscription: Subscription, most: int) -> Iterator[Taken]:
-    """What is waiting, the oldest first, past the subscription's callback."""
+    """Yields up to `most` waiting messages, the oldest first, bypassing the callback."""
     for _ in range(most):
         with subscription.handle:
             taken = subscription.handle.take_message(subscription.msg_type, False)

@@ -26,8 +26,12 @@ _LONGEST_SPIN_S = 0.1  # any longer, and it was this process that stood still
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
-class GoalClient:
-    """`timeout_s` bounds the waits for the executor, but not a motion."""
+class ExecutorClient:
+    """Sends goals to the executor, one at a time, and blocks until each has ended.
+
+    `timeout_s` bounds the waits for the executor, but not a motion. Any thread may set `canceled`
+    to cancel the running goal.
+    """
 
     def __init__(self, node: Node, timeout_s: float) -> None:
         self.action = ActionClient(node, ExecuteFTL, "execute_ftl")
@@ -40,7 +44,11 @@ class GoalClient:
         return bool(self.action.server_is_ready()) and not self._liveliness.lapsed
 
     def run(self, goal: ExecuteFTL.Goal, on_feedback: OnFeedback | None) -> ExecuteFTL.Result:
-        """Ctrl-C, or an exception in `on_feedback`, is raised once the robot rests."""
+        """Returns the goal's result, whatever its code, or raises if the executor is lost.
+
+        Ctrl-C, or an exception in `on_feedback`, cancels the goal, and is raised once the robot
+        rests.
+        """
         self.canceled.clear()
         failure = "Nothing serves execute_ftl."
         require(self._node, self.is_served, self._timeout_s, failure)
@@ -79,6 +87,7 @@ class GoalClient:
         )
 
     def _await_result(self, handle: ClientGoalHandle) -> Any:
+        """Returns the response of the result service, and passes a cancel on meanwhile."""
         answers, cancel_sent = [handle.get_result_async()], False
         revivals = self._liveliness.revivals
         for _ in self._spin_while_served():
@@ -96,7 +105,7 @@ class GoalClient:
     def _spin_while_served(self) -> Iterator[None]:
         """Spins the node and yields after each spin, until the executor has been gone a while."""
         absent_s = 0.0
-        while absent_s < _GONE_S:
+        while absent_s < _GONE_S and self._node.executor is not None:
             began_s = steady_s()
             self._node.executor.spin_once(timeout_sec=_POLL_S)
             elapsed_s = min(steady_s() - began_s, _LONGEST_SPIN_S)
@@ -105,14 +114,18 @@ class GoalClient:
 
 
 @contextmanager
-def _deferred_interrupt(note: Callable[[], None]) -> Iterator[None]:
-    """A KeyboardInterrupt inside rclpy would break the wait for the robot to stop."""
-    main = threading.current_thread() is threading.main_thread()
-    ours = [n for n in _STOP_SIGNALS if main and signal.getsignal(n) is signal.default_int_handler]
-    for number in ours:
-        signal.signal(number, lambda *_: note())
+def _deferred_interrupt(on_interrupt: Callable[[], None]) -> Iterator[None]:
+    """Calls `on_interrupt` for each signal that would have raised a KeyboardInterrupt.
+
+    Raised inside rclpy, that would break the wait for the robot to stop.
+    """
+    deferred = []
+    if threading.current_thread() is threading.main_thread():  # only that one gets signals
+        deferred = [n for n in _STOP_SIGNALS if signal.getsignal(n) is signal.default_int_handler]
+    for number in deferred:
+        signal.signal(number, lambda *_: on_interrupt())
     try:
         yield
     finally:
-        for number in ours:
+        for number in deferred:
             signal.signal(number, signal.default_int_handler)
