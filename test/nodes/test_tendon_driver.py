@@ -5,14 +5,14 @@ import time
 
 import numpy as np
 import pytest
-from action_msgs.msg import GoalStatus
+from action_msgs.msg import GoalStatus as RosStatus
 from control_msgs.action import FollowJointTrajectory
 from control_msgs.msg import JointTolerance
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
 from sensor_msgs.msg import JointState
 
-from ftl_planner_ros.execution import half as halves
+from ftl_planner_ros.execution.controller import GoalStatus, TrajectoryCommand
 from ftl_planner_ros.ros.control.remote_controller import RemoteController
 from ftl_planner_ros.ros.control.states import ARM_STATES
 from ftl_planner_ros.ros.messages import to_duration, to_seconds, to_time
@@ -67,7 +67,7 @@ def test_the_arm_cancels_replaces_and_leads_in_as_the_real_controller_does(rig):
     rig.graph.wait_until(lambda: rig.measure(ARM)[1] > HOME[1] + 0.005, 10)
     leading.cancel_goal_async()
     assert rig.result(leading).error_code == Codes.SUCCESSFUL
-    assert leading.answer.result().status == GoalStatus.STATUS_CANCELED
+    assert leading.answer.result().status == RosStatus.STATUS_CANCELED
     go_home(rig, ARM)
 
 
@@ -100,14 +100,16 @@ def test_a_goal_that_a_hung_half_accepts_after_the_cancel_does_not_run(rig):
     process.send_signal(signal.SIGSTOP)
     try:
         arm.send(
-            halves.Order(insertion().select(names), time.monotonic() + 20, *np.ones((2, 7)), 1.0)
+            TrajectoryCommand(
+                insertion().select(names), time.monotonic() + 20, *np.ones((2, 7)), 1.0
+            )
         )
         arm.cancel()
         rig.graph.spin_for(0.1)
-        assert arm.status == halves.GoalStatus.SENT
+        assert arm.status == GoalStatus.SENT
     finally:
         process.send_signal(signal.SIGCONT)
-    rig.graph.wait_until(lambda: arm.status == halves.GoalStatus.CANCELED, 15)
+    rig.graph.wait_until(lambda: arm.status == GoalStatus.CANCELED, 15)
 
 
 @pytest.mark.parametrize("crossing", [False, True])
@@ -115,11 +117,13 @@ def test_an_abort_counts_though_the_next_order_of_its_motion_is_accepted(rig, cr
     names, loose = MACHINE.arm.joint_names, np.ones((2, 7))
     arm = RemoteController(rig.graph.node, "arm", "", names, "fr3_arm_controller", ARM_STATES)
     rig.graph.wait_until(lambda: not arm.obstacle(), 30)
-    order = halves.Order(line(HOME, REACH / 4, 1.5).select(names), time.monotonic(), *loose, 1.0)
+    order = TrajectoryCommand(
+        line(HOME, REACH / 4, 1.5).select(names), time.monotonic(), *loose, 1.0
+    )
     arm.send(order._replace(path_tolerance=np.full(7, 1e-12)) if crossing else order)
     time.sleep(0.5)  # it hears nothing meanwhile, and so goes on with its slow-down
     arm.send(order._replace(continues=True))
-    busy = (halves.GoalStatus.SENT, halves.GoalStatus.ACTIVE)
+    busy = (GoalStatus.SENT, GoalStatus.ACTIVE)
     rig.graph.wait_until(lambda: arm.status not in busy, 15)
     assert arm.status.name == ("OUT_OF_TOLERANCE" if crossing else "SUCCEEDED")
     arm.cancel()
