@@ -50,12 +50,12 @@ def stop_without(modules, namespace):
 
 
 def test_the_executor_hears_of_it_before_ros_is_loaded(rig):
-    handle = rig.under_way(insertion(30.0), 0.03)
+    handle = rig.under_way(insertion(8.0), 0.15)
     ended = stop_without(f"rclpy numpy yaml {SLOW_MODULES}", rig.graph.namespace)
     assert "import of rclpy halted" in ended.stderr
     assert rig.result(handle).error_code == Result.CANCELED
     assert "on the path" in stop_without(SLOW_MODULES, rig.graph.namespace).stdout
-    rig.succeed(line(here := rig.positions(), HOME - here, 1.0))
+    rig.retract()
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
