@@ -160,13 +160,13 @@ def stop_command_delay_s(client: Client, trajectory: Trajectory) -> float:
 
     def type_stop(feedback: Any) -> None:
         if feedback.phase == "follow" and not typed:
-            command, now_s = (
-                [*_FTL, "stop", "--namespace", client.node.get_namespace()],
-                time.time(),
+            command = [*_FTL, "stop", "--namespace", client.node.get_namespace()]
+            now_s = time.time()
+            # A session of its own, as in another terminal: Linux shares the processor by session.
+            process = subprocess.Popen(
+                command, env=environment, stdout=subprocess.DEVNULL, start_new_session=True
             )
-            typed.append(
-                (now_s, subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL))
-            )
+            typed.append((now_s, process))
 
     def note(message: GoalStatusArray, info: dict[str, int]) -> None:
         if any(goal.status == GoalStatus.STATUS_CANCELING for goal in message.status_list):
