@@ -100,7 +100,9 @@ class Client:
         self._wait(self._planner.service_is_ready, f"Nothing serves {self._planner.service_name}.")
         answer = self._planner.call_async(request)
         failure = "The planner did not answer."
-        require(self.node, answer.done, self._timeout_s, failure, ANSWER_POLL_S)
+        # A limit that is no time is refused at once.
+        patience_s = self._timeout_s + (request.time_limit if request.time_limit > 0 else 0.0)
+        require(self.node, answer.done, patience_s, failure, ANSWER_POLL_S)
         response = _successful(answer.result())
         self._planned_for = response.machine_fingerprint
         return response

@@ -49,7 +49,7 @@ def branch(turn_rad, radius_m):
     side = np.clip(arcs_m - FORK_M, 0, None) / radius_m
     headings = np.c_[1 + 0 * side, side * np.cos(turn_rad), side * np.sin(turn_rad) + 3 * arcs_m]
     steps_m = headings / np.linalg.norm(headings, axis=1, keepdims=True) * STEP_M / 10
-    return [0.6, 0, 0.45] + np.vstack([np.zeros(3), steps_m[:-1].cumsum(axis=0)])[::10]
+    return np.array([0.6, 0, 0.45]) + np.vstack([np.zeros(3), steps_m[:-1].cumsum(axis=0)])[::10]
 
 
 def write_at_once(work):

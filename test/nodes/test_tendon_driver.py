@@ -12,7 +12,7 @@ from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
 from sensor_msgs.msg import JointState
 
-from ftl_planner_ros.execution.controller import GoalStatus, TrajectoryCommand
+from ftl_planner_ros.execution.motion.controller import GoalStatus, TrajectoryCommand
 from ftl_planner_ros.ros.control.remote_controller import RemoteController
 from ftl_planner_ros.ros.control.states import ARM_STATES
 from ftl_planner_ros.ros.messages import to_duration, to_seconds, to_time
