@@ -98,7 +98,7 @@ class GoalRunner:
         if course.corrected:  # lining up, or going back, has changed the correction
             way = way.carrying(insertion.offset)
         leg = self._leg_along_route(course.phase, RetimedTrajectory(way.taken, places_s))
-        insertion.depart(ON_PATH if course.corrected else None)
+        insertion.depart(self._mover.setpoints, ON_PATH if course.corrected else None)
         yield from self._control.move(leg)
 
     def _leg_along_route(self, phase: Phase, motion: RetimedTrajectory) -> Leg:
@@ -115,7 +115,7 @@ class GoalRunner:
             self._leg_along_route(Phase.RETRACT, motion),
             self._insertion.expected_tip,
         )
-        self._insertion.depart(expected_tip)
+        self._insertion.depart(self._mover.setpoints, expected_tip)
         yield from self._mover.move(leg)
         self._insertion.stop(expected_tip._replace(seen_at_s=None) if expected_tip else None)
         yield from self._mover.rest()

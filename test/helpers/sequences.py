@@ -77,8 +77,8 @@ class Sequence:
             choices[self.draw.integers(len(choices))]()
         assert self.do("get out", lambda core: core.retract(), mishaps=False) is None
         assert not self.robot.insertion.inserted
-        aside_m = np.linalg.norm(self.robot.body.marker(None) - self.path[0])
-        assert aside_m < 0.025, "The tip is not near the entry."
+        # The entry faces along x. The body may miss its model's length by a little.
+        assert self.robot.body.marker(None)[0] < self.path[0, 0] + 0.002, "The tip is still inside."
         self.check_commands()
 
     def plan(self, depth_m):

@@ -13,7 +13,7 @@ from ftl_planner_ros.execution.errors import ExecutionError
 from ftl_planner_ros.execution.settings import ExecutionSettings
 from ftl_planner_ros.execution.way_in import retracing
 from ftl_planner_ros.execution.way_in.locating import find_on_route
-from ftl_planner_ros.execution.way_in.record import ON_PATH, ExpectedTip, Record
+from ftl_planner_ros.execution.way_in.record import ON_PATH, Departure, ExpectedTip, Record
 from ftl_planner_ros.execution.way_in.route import Route
 from ftl_planner_ros.execution.way_in.state import (
     RESTING_ON_ROUTE,
@@ -194,9 +194,7 @@ class Insertion:
         if self._routes is None or self.state not in TO_BE_LOCATED:
             return
         record, resting = self.record, self.state in RESTING_ON_ROUTE
-        place_s, self._stray = find_on_route(
-            self._routes[1], self._settings, positions, record.goal_start_s, record.place_s
-        )
+        place_s, self._stray = find_on_route(self._routes[1], record, self._settings, positions)
         # A finished motion's end is known better than a measurement with a standing error tells.
         at_place = all(abs(positions - self.place) <= self._settings.rest_tolerance(self._machine))
         if self._stray and not self.inserted:
@@ -246,11 +244,14 @@ class Insertion:
         self._keep(record := replace(self.record, corrected=True))
         self._write(lambda: self._store.save(record))
 
-    def depart(self, expected_tip: ExpectedTip | None = None) -> None:
-        """The robot is about to move along the route. `expected_tip` holds wherever it ends."""
-        record = self.record
-        moving = replace(record, state=RobotState.MOVING, expected_tip=expected_tip)
-        self._change("depart", moving, must_store=not record.outwards)
+    def depart(self, setpoints: Array, expected_tip: ExpectedTip | None = None) -> None:
+        """The robot is about to leave `setpoints` along the route.
+
+        `expected_tip` holds wherever the motion may be cut short.
+        """
+        record = replace(self.record, state=RobotState.MOVING, expected_tip=expected_tip)
+        record = replace(record, departure=Departure(setpoints, record.place_s))
+        self._change("depart", record, must_store=not record.outwards)
 
     def advance(self, place_s: float) -> None:
         """The moving robot is commanded to this place. This is too frequent to be stored."""

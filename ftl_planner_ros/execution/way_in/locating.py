@@ -2,8 +2,11 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.execution.settings import ExecutionSettings, describe_gap
+from ftl_planner_ros.execution.way_in.record import Record
 from ftl_planner_ros.execution.way_in.rewinding import wound_back
 from ftl_planner_ros.execution.way_in.route import Route
 
@@ -16,18 +19,26 @@ class Location(NamedTuple):
 
 
 def find_on_route(
-    route: Route, settings: ExecutionSettings, positions: Array, from_s: float, expected_s: float
+    route: Route, record: Record, settings: ExecutionSettings, positions: Array
 ) -> Location:
-    """The robot should be past `from_s`. Where the route passes twice, `expected_s` decides."""
+    """`route` is the record's, as it was taken."""
     machine, factor = route.machine, settings.rejoin_factor
     reach = factor * settings.path_tolerance(machine), factor * settings.tip_tolerance_m
     # A servo without torque is unwound by its tendon, which can be wound back in.
     for slack in (False, True):
-        place_s = route.nearest(positions, from_s, expected_s, slack)
+        place_s = route.nearest(positions, record.goal_start_s, record.place_s, slack)
         on_route = route.trajectory.sample(place_s)
         taut = wound_back(machine, positions, on_route) if slack else positions
         stray = describe_gap(machine, taut, on_route, *reach, "the recorded way")
         shortfall_m = machine.split(on_route - taut)[1].max()
         if not stray and shortfall_m < settings.tendon_path_tolerance_m:
             break
+    if record.departure:
+        # A robot that was still being led onto the route lies beside it, and has not advanced.
+        start, departed_s = record.departure
+        line = (route.trajectory.sample(departed_s) - start) / route.scale
+        offset = (positions - start) / route.scale
+        aside = offset - line * np.clip(offset @ line / max(line @ line, 1e-12), 0, 1)
+        if np.linalg.norm(aside) < np.linalg.norm((taut - on_route) / route.scale):
+            place_s = departed_s
     return Location(place_s, stray)

@@ -36,6 +36,17 @@ SEEN_TOLERANCE_M = 0.0045  # for the tracker's noise, and for a body that creeps
 ON_PATH = ExpectedTip(np.zeros(3), 0.006)
 
 
+class Departure(NamedTuple):
+    """A motion first leads the robot from where it was held to this place of the route."""
+
+    setpoints: Array
+    place_s: float
+
+
+# Each is stored in the header as a list, whose first item is its array.
+_NOTES: dict[str, Any] = {"expected_tip": ExpectedTip, "departure": Departure}
+
+
 @dataclass(frozen=True, eq=False)
 class Record:
     """`route` is the way in, followed from `goal_start_s` on by the latest goal's motion.
@@ -52,6 +63,7 @@ class Record:
     corrected: bool = False  # the latest goal is steered by the tracker
     outwards: bool = False  # the latest goal only retraces the way in
     expected_tip: ExpectedTip | None = None
+    departure: Departure | None = None  # of the latest motion
 
     @property
     def planned(self) -> Trajectory:
@@ -64,8 +76,9 @@ class Record:
     def save(self, path: Path) -> None:
         header = {name: getattr(self, name) for name in _PLAIN_FIELDS}
         header |= {"state": self.state.value, "joint_names": list(self.route.joint_names)}
-        if tip := self.expected_tip:
-            header["expected_tip"] = [tip.offset_m.tolist(), *tip[1:]]
+        for name in _NOTES:
+            if note := getattr(self, name):
+                header[name] = [note[0].tolist(), *note[1:]]
         arrays = {name: getattr(self.route, name) for name in _ARRAYS}
         if self.aim is not None:
             arrays |= {f"aim_{name}": getattr(self.aim, name) for name in _ARRAYS}
@@ -79,13 +92,14 @@ class Record:
         if "state" not in header:
             header = _from_flags(header)
         route = Trajectory(joint_names, *(arrays[name] for name in _ARRAYS))
-        aim = expected_tip = None
+        aim = None
         if "aim_times_s" in arrays:
             aim = Trajectory(joint_names, *(arrays[f"aim_{name}"] for name in _ARRAYS))
-        if tip := header.get("expected_tip"):
-            expected_tip = ExpectedTip(np.array(tip[0]), *tip[1:])
-        plain = {name: header[name] for name in _PLAIN_FIELDS}
-        return cls(RobotState(header["state"]), route, aim, expected_tip=expected_tip, **plain)
+        fields = {name: header[name] for name in _PLAIN_FIELDS}
+        for name, kind in _NOTES.items():
+            if note := header.get(name):
+                fields[name] = kind(np.array(note[0]), *note[1:])
+        return cls(RobotState(header["state"]), route, aim, **fields)
 
 
 def _from_flags(header: dict[str, Any]) -> dict[str, Any]:

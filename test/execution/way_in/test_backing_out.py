@@ -150,3 +150,20 @@ def test_the_depth_is_the_robots_own_while_it_moves_and_after_a_crash(robot):
     robot.wait(0.2)
     assert robot.insertion.depth_m == pytest.approx(true_depth_m(robot), abs=3e-4)
     assert robot.insertion.rests_on_way_in and not robot.core.obstacle()
+
+
+def test_a_robot_that_was_still_being_led_onto_its_route_has_not_gone_in(tmp_path):
+    def die_at_once(core):
+        for _ in core.run(line(HOME - REACH / 25, REACH, 2.0), False):
+            if robot.now_s > 100.35:
+                raise KeyboardInterrupt
+            yield
+
+    robot = Scene(tmp_path)
+    with pytest.raises(KeyboardInterrupt):
+        robot.do(die_at_once)
+    robot.halt()
+    robot.restart()
+    assert robot.insertion.inserted
+    robot.wait(0.2)
+    assert not robot.insertion.inserted

@@ -29,7 +29,7 @@ def run(state, trajectory, stop_s=None):
     """What the executor does around a motion that ends, or stops at `stop_s`."""
     state.locate(trajectory.positions[0])
     places_s = state.begin(Way(trajectory))
-    state.depart()
+    state.depart(state.place)
     if stop_s is None:
         state.arrive(None)
     else:
@@ -88,7 +88,7 @@ def test_the_way_out_leads_back_through_every_goal_but_no_detour(restart):
 def test_after_a_crash_it_is_inserted_until_it_is_seen_outside(restart):
     state = run(restart(), insertion())
     state.begin(state.way_out())
-    state.depart()
+    state.depart(state.place)
     state = restart()
     state.locate(HOME + ASIDE)
     assert state.inserted
@@ -145,7 +145,7 @@ def test_drawing_back_first_does_not_hide_an_insertion(restart):
     tips = MACHINE.tips(np.array([HOME, HOME + elsewhere]))
     depth_m = state.route.depth_m(back_and_in.duration_s)
     assert depth_m == pytest.approx(np.linalg.norm(tips[1] - tips[0]), rel=0.02)
-    state.depart()
+    state.depart(state.place)
     state.arrive(None)
     assert state.inserted
 

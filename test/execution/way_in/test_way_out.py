@@ -30,7 +30,7 @@ def test_the_way_out_of_a_long_corrected_run_needs_memory_in_proportion(tmp_path
     for duration_s in (300, 1200):
         state = Insertion(MACHINE, SETTINGS, tmp_path / f"{duration_s}.npz")
         state.begin(Way(line(HOME, REACH, duration_s, points=4 * duration_s)))
-        state.depart()
+        state.depart(HOME)
         places_s = np.arange(0, duration_s, 0.02)
         tracemalloc.start()
         state.amend(places_s, np.outer(np.sin(places_s), REACH) / 100)
