@@ -68,3 +68,9 @@ def test_a_folder_is_small_and_states_its_one_job(folder):
     assert "\n" not in job and not re.search(r"\band\b", job)
     assert len(list((PACKAGE / folder).glob("[a-z]*.py"))) <= MOST_MODULES
     assert f"`{folder}/`" in (ROOT / "docs" / "architecture.md").read_text()
+
+
+@pytest.mark.parametrize(("own", "other"), [("motion", "correction"), ("correction", "mover")])
+def test_the_mover_and_the_correction_do_not_know_each_other(own, other):
+    for file in PACKAGE.glob(f"execution/{own}/*.py"):
+        assert not any(other in name[1:4] for name in imports(file)), file.name

@@ -85,12 +85,11 @@ class GoalRunner:
             self._insertion.mark_corrected()
         if approach:
             yield from self._approach(approach)
-        elif not course.from_outside:
-            yield from self._rewind(
-                course.way_back.trajectory.positions[0] if course.way_back else way.start
-            )
-        if course.way_back:
+        elif course.way_back:
+            yield from self._rewind(self._insertion.place)
             yield from self._go_back(course.way_back)
+        elif not course.from_outside:
+            yield from self._rewind(way.start)
         return places_s
 
     def _move(self, course: Course, places_s: Array) -> Iterator[None]:
@@ -111,10 +110,8 @@ class GoalRunner:
 
     def _go_back(self, motion: RetimedTrajectory) -> Iterator[None]:
         """The tracker is not believed yet, so this is not steered, and teaches nothing."""
-        leg, expected_tip = (
-            self._leg_along_route(Phase.RETRACT, motion),
-            self._insertion.expected_tip,
-        )
+        leg = self._leg_along_route(Phase.RETRACT, motion)
+        expected_tip = self._insertion.expected_tip
         self._insertion.depart(self._mover.setpoints, expected_tip)
         yield from self._mover.move(leg)
         self._insertion.stop(expected_tip._replace(seen_at_s=None) if expected_tip else None)
@@ -126,6 +123,7 @@ class GoalRunner:
         self._insertion.leave()
 
     def _finish_stopped(self, error: Exception) -> Iterator[None]:
+        """After a slow-down the robot is where it was sent. After a hold it must be looked for."""
         expected_tip = self._control.finish(error)
         if not self._mover.cut_short:
             self._insertion.stop(expected_tip)

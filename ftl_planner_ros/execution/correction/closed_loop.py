@@ -63,6 +63,7 @@ class ClosedLoop:
         self._speed, self._experience = speed, experience
         self._run_up: RunUp | None = None  # for a goal that begins outside
         self._checked_view: RestingView | None = None  # once the tracker has passed its check
+        self._expected_later: ExpectedTip | None = None  # if that check has to wait
         self._estimator: BendErrorEstimator | None = None
         self._corrector: Corrector | None = None
 
@@ -75,12 +76,14 @@ class ClosedLoop:
         if course.outwards:  # the plain way out has no need of the scene, but the steering has
             self._obstacles.refresh()
         view = yield from self._watch(offset)
-        if course.from_outside:
-            self._check_view(view, offset, None)
-        elif course.way_back:
+        expected = None if course.from_outside else insertion.expected_tip
+        if course.way_back and expected:
             self._check_view(view, offset, _AFTER_BLIND_STOP)
-        elif not rewinding(machine, self._mover.setpoints, way.start):
-            self._checked_view = self._check_view(view, offset, insertion.expected_tip)
+            self._expected_later = expected._replace(seen_at_s=None)
+        elif course.from_outside or not rewinding(machine, self._mover.setpoints, way.start):
+            self._checked_view = self._check_view(view, offset, expected)
+        elif expected:  # friction leaves a body that is wound back a little elsewhere
+            self._expected_later = expected._replace(tolerance_m=ON_PATH.tolerance_m)
         if course.from_outside:
             self._run_up = plan_run_up(self._parts, way.planned, self._speed)
             if left := insertion.last_entry():  # the approach itself ends too far back to notice
@@ -94,8 +97,8 @@ class ClosedLoop:
             return
         if (view := self._checked_view) is None:
             # The robot has had to go back, or to be wound back, before its tip could be judged.
-            offset, expected = self._insertion.offset, self._insertion.expected_tip
-            view = self._check_view((yield from self._watch(offset)), offset, expected)
+            offset = self._insertion.offset
+            view = self._check_view((yield from self._watch(offset)), offset, self._expected_later)
         self._engage(view, entering=False)
 
     def move(self, leg: Leg) -> Iterator[None]:

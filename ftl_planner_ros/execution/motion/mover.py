@@ -62,9 +62,10 @@ class Mover:
         if self._latest is None:
             return None
         leg, motion = self._latest
-        start_s = self._insertion.goal_start_s if leg.phase.along_route else 0.0
-        length_s = max(leg.motion.source_s[-1] - start_s, 1e-9)
-        share = float(np.clip((motion.places_s() - start_s) / length_s, 0, 1))
+        start_s, end_s = 0.0, leg.motion.source_s[-1]
+        if leg.phase.along_route:
+            start_s, end_s = self._insertion.goal_start_s, leg.aim.duration_s
+        share = float(np.clip((motion.places_s() - start_s) / max(end_s - start_s, 1e-9), 0, 1))
         return "stop" if motion.slowing else leg.phase.value, share
 
     def expected_tip(self) -> ExpectedTip | None:

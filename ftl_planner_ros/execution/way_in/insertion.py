@@ -107,7 +107,7 @@ class Insertion:
     @property
     def goal_start_s(self) -> float:
         """The place at which the latest goal began."""
-        return self._record.goal_start_s if self._record else 0.0
+        return self.record.goal_start_s
 
     @property
     def depth_m(self) -> float:

@@ -12,6 +12,7 @@ from ftl_planner_ros.trajectory.retiming import since, until
 from helpers.corrected import (
     BENT,
     PATH,
+    assert_gets_out,
     assert_within_limits,
     at_depth,
     cancel,
@@ -56,6 +57,7 @@ def test_a_run_that_arrives_teaches_the_next_and_one_that_fails_does_not(tmp_pat
     at_depth(robot, 0, lambda: robot.sensor.fail("bump", 1, 0.02))
     assert robot.insert(planned()).code == "TRACKER_MISMATCH"
     assert robot.experience.take() is None
+    assert robot.retract() is None and not robot.insertion.inserted
 
 
 @pytest.mark.parametrize("seed", [1, 2])
@@ -111,7 +113,7 @@ def test_a_stopped_run_is_resumed_with_its_correction(robot, phase, depth_m):
     assert robot.insert(planned()).code == "CANCELED"
     assert robot.resume() is None
     assert tips_off_m(robot).max() < 0.003 and robot.errors_mm(PATH)[2] < 1
-    assert_within_limits(robot)
+    assert_gets_out(robot)
 
 
 @pytest.mark.parametrize("killed", [False, True])

@@ -247,6 +247,7 @@ def test_the_bound_holds_for_the_bends_and_the_arm_together(tmp_path, name):
     at_depth(robot, 0.001, lambda: setattr(robot, "on_tick", drift))
     assert robot.insert(planned(name)).code == "CORRECTION_LIMIT"
     assert 0.011 < max(sizes_m) <= 0.012
+    assert_gets_out(robot, CURL if name == "curl" else PATH)
 
 
 @pytest.mark.parametrize(("axis", "knock_m"), [(1, 0.008), (2, -0.008), (1, -0.012), (2, 0.0)])

@@ -5,14 +5,25 @@ import pytest
 
 from ftl_planner_ros.execution.motion.controller import GoalStatus
 from ftl_planner_ros.execution.motion.tip_watch import TipWatch
+from ftl_planner_ros.paths.polyline import distance_to_line
 
-from helpers.motions import HOME, insertion, shares
+from helpers.motions import HOME, MACHINE, insertion, shares
 from helpers.scripted import Scene
 
 
 @pytest.fixture
 def scene(tmp_path):
-    return Scene(tmp_path)
+    """However a test has stopped it, the robot must then get out once its halves are mended."""
+    yield (scene := Scene(tmp_path))
+    scene.halt()
+    for half in (scene.arm, scene.tendons):
+        half.answers, half.answer_s, half.offset_s, half.reports = [], 0.0, 0.0, True
+    scene.visited[:] = [scene.positions]
+    assert scene.retract() is None and not scene.insertion.inserted
+    tips_m = MACHINE.tips(np.array(scene.visited))
+    off_m = distance_to_line(tips_m, MACHINE.tips(insertion().evenly(200)))
+    assert off_m.max() < off_m[0] + 0.0005
+    assert np.linalg.norm(tips_m[-1] - MACHINE.tips(HOME[None])[0]) <= 0.0005
 
 
 def test_a_late_answer_makes_both_start_again_at_one_later_time(scene):

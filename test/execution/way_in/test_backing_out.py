@@ -94,7 +94,7 @@ def test_nor_do_the_branches_of_one_goal_that_backs_out_by_itself(robot):
     assert arc_lengths(tips_m)[-1] == pytest.approx(arc_lengths(direct_m)[-1], abs=1e-3)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_released_record_is_backed_out_of_too(tmp_path, version):
     shutil.copy(FIXTURES / f"insertion_v{version}.npz", tmp_path / "insertion.npz")
     robot = Scene(tmp_path)

@@ -11,6 +11,8 @@ from ftl_planner_ros.execution.parts import Parts
 from ftl_planner_ros.execution.way_in.insertion import Insertion
 from ftl_planner_ros.execution.way_in.record import ON_PATH
 from ftl_planner_ros.execution.way_in.retracing import Way
+from ftl_planner_ros.execution.way_in.state import RobotState
+from ftl_planner_ros.storage.archive import read_archive, write_archive
 from ftl_planner_ros.trajectory.retiming import join
 
 from helpers.folders import FIXTURES
@@ -124,6 +126,40 @@ def test_a_record_of_version_2_is_read_with_its_correction(restart, tmp_path):
     assert state.record.corrected and state.expected_tip.tolerance_m == ON_PATH.tolerance_m
     assert state.depth_m == pytest.approx(0.04934, abs=1e-5)
     assert state.offset[-1] == pytest.approx(-0.00093, abs=1e-5)
+
+
+def test_a_record_of_version_3_is_read_with_where_the_tip_was_last_seen(restart, tmp_path):
+    shutil.copy(FIXTURES / "insertion_v3.npz", tmp_path / "insertion.npz")
+    state = restart()
+    assert state.state is RobotState.STOPPED and state.record.corrected
+    assert state.depth_m == pytest.approx(0.04948, abs=1e-5)
+    assert state.depth_at(state.expected_tip.seen_at_s) == pytest.approx(0.02011, abs=1e-5)
+    assert state.record.departure.setpoints == pytest.approx(
+        state.record.route.positions[0], abs=1e-4
+    )
+
+
+@pytest.mark.parametrize(
+    ("flags", "state"),
+    [
+        ({"approaching": True, "place_s": 0.0}, RobotState.APPROACHING),
+        ({"certain": False}, RobotState.IN_DOUBT),
+        ({"finished": False}, RobotState.STOPPED),
+        ({"finished": True}, RobotState.ARRIVED),
+        ({"finished": True, "way_in_lost": True}, RobotState.LOST),
+    ],
+)
+def test_the_flags_of_an_older_record_become_a_state(restart, tmp_path, flags, state):
+    header, arrays = read_archive(FIXTURES / "insertion_v2.npz", "insertion record", 2)
+    write_archive(tmp_path / "insertion.npz", "insertion record", 2, header | flags, arrays)
+    assert restart().state is state and restart().inserted == (state is not RobotState.APPROACHING)
+
+
+def test_a_transition_that_is_not_in_the_table_changes_nothing(restart):
+    state = run(restart(), insertion())
+    with pytest.raises(RuntimeError, match="'depart' cannot lead from arrived to moving"):
+        state.depart(state.place)
+    assert state.state is restart().state is RobotState.ARRIVED
 
 
 def test_an_entry_record_of_version_1_is_read(restart, tmp_path):
