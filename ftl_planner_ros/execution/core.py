@@ -8,7 +8,7 @@ from ftl_planner_ros.errors import NotReadyError
 from ftl_planner_ros.execution.checks import checked_speed
 from ftl_planner_ros.execution.control import Control, OpenLoop
 from ftl_planner_ros.execution.correction.closed_loop import ClosedLoop, Experience
-from ftl_planner_ros.execution.goals import FreeMove, Goal, Resume, Retract, Run
+from ftl_planner_ros.execution.goals import FreeMove, GoalKind, Resume, Retract, Run
 from ftl_planner_ros.execution.motion.mover import Mover
 from ftl_planner_ros.execution.motion.tip_meter import TipErrors, TipMeter
 from ftl_planner_ros.execution.parts import Parts
@@ -86,8 +86,11 @@ class ExecutorCore:
         self._canceled = True
 
     def idle(self) -> None:
-        """Call it now and then between goals. It finds the robot after a restart or a fault."""
-        if self._insertion.needs_locating:
+        """Call it now and then between goals. It finds the robot after a restart or a fault.
+
+        It also notices when a robot that was off its route is back on it.
+        """
+        if self._insertion.needs_locating or self._insertion.state is RobotState.OFF_ROUTE:
             self._search = self._search or self._find_robot()
             if next(self._search, _ENDED) is _ENDED:
                 self._search = None
@@ -114,7 +117,7 @@ class ExecutorCore:
         with suppress(NotReadyError):  # `idle` will try again
             self._insertion.locate((yield from self._controllers.rest()))
 
-    def _start(self, goal: Goal, correct: bool, speed: float) -> Iterator[None]:
+    def _start(self, goal: GoalKind, correct: bool, speed: float) -> Iterator[None]:
         parts, self._canceled, self._search = self._parts, False, None
         meter = TipMeter(parts.machine, parts.settings, parts.controllers, parts.tracker, parts.log)
         mover = Mover(parts, meter, lambda: self._canceled)

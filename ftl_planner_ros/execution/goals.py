@@ -7,7 +7,7 @@ from ftl_planner_ros.execution.joining import RestingRobot
 from ftl_planner_ros.execution.motion.legs import Phase
 from ftl_planner_ros.execution.parts import Parts
 from ftl_planner_ros.execution.way_in.insertion import OUTSIDE_DEPTH_M
-from ftl_planner_ros.execution.way_in.last_seen import way_back
+from ftl_planner_ros.execution.way_in.last_seen import back_to_last_seen
 from ftl_planner_ros.execution.way_in.retracing import Way
 from ftl_planner_ros.execution.way_in.state import RobotState
 from ftl_planner_ros.pipeline.entry_zones import refuse_start_inside
@@ -21,14 +21,14 @@ class Course(NamedTuple):
     way: Way
     phase: Phase = Phase.FOLLOW
     from_outside: bool = False  # the way begins at an entry that the robot has yet to enter
-    outwards: bool = False  # it retraces the way in, so nothing may keep it from running
+    outwards: bool = False  # it retraces the way in, which no obstacle or full disk may prevent
     corrected: bool = False  # the tracker steers it, and will steer its resume
-    way_back: RetimedTrajectory | None = None  # along the route, to the start of the way
+    back_to_last_seen: RetimedTrajectory | None = None  # along the route, to the start of the way
     approach_to: Trajectory | None = None  # the robot must first be brought to the start of this
     free_move: Trajectory | None = None  # it runs outside, and in the place of the way
 
 
-class Goal(Protocol):
+class GoalKind(Protocol):
     """One command of `execute_ftl`."""
 
     def course(self, robot: RestingRobot) -> Course | None:
@@ -86,8 +86,10 @@ class Resume:
         seen_at_s = record.expected_tip.seen_at_s if record.expected_tip else None
         if not record.corrected or seen_at_s is None:
             return Course(way)
-        back = way_back(self._machine, record, seen_at_s).stretched(1 / self._speed)
-        return Course(insertion.remainder(seen_at_s).stretched(1 / self._speed), way_back=back)
+        back = back_to_last_seen(self._machine, record, seen_at_s).stretched(1 / self._speed)
+        return Course(
+            insertion.remainder(seen_at_s).stretched(1 / self._speed), back_to_last_seen=back
+        )
 
 
 class Retract:

@@ -7,16 +7,16 @@ from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import NotReadyError, TimingError
 from ftl_planner_ros.execution.control import Control
 from ftl_planner_ros.execution.errors import ExecutionError
-from ftl_planner_ros.execution.fitting import from_rest
-from ftl_planner_ros.execution.goals import Course, Goal
+from ftl_planner_ros.execution.fitting import from_rest, within_ranges
+from ftl_planner_ros.execution.goals import Course, GoalKind
 from ftl_planner_ros.execution.joining import RestingRobot
 from ftl_planner_ros.execution.motion.legs import Leg, Phase
 from ftl_planner_ros.execution.motion.mover import Mover
 from ftl_planner_ros.execution.parts import Parts
-from ftl_planner_ros.execution.way_in.record import ON_PATH
+from ftl_planner_ros.execution.way_in.retracing import Way
 from ftl_planner_ros.execution.way_in.rewinding import rewinding
 from ftl_planner_ros.execution.way_in.state import RobotState
-from ftl_planner_ros.trajectory.retiming import RetimedTrajectory
+from ftl_planner_ros.trajectory.retiming import RetimedTrajectory, pause
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 _SETTLE_WAIT_S = 0.5  # for the robot to come to rest after a fault
@@ -26,7 +26,7 @@ class GoalRunner:
     """The goal says where to, the control says how, and the mover moves."""
 
     def __init__(
-        self, parts: Parts, goal: Goal, control: Control, mover: Mover, speed: float
+        self, parts: Parts, goal: GoalKind, control: Control, mover: Mover, speed: float
     ) -> None:
         self._parts, self._machine, self._settings = parts, parts.machine, parts.settings
         self._controllers, self._insertion = parts.controllers, parts.insertion
@@ -41,12 +41,12 @@ class GoalRunner:
             return
         course, approach = yield from self._check(course)
         try:
-            places_s = yield from self._prepare(course, approach)
+            way = yield from self._prepare(course, approach)
             if course.free_move:
                 yield from self._move_freely(course.free_move)
                 return
-            yield from self._control.prepare()
-            yield from self._move(course, places_s)
+            way = yield from self._control.prepare(way)
+            yield from self._move(course.phase, way)
         except Exception as error:
             if self._insertion.state is RobotState.MOVING:
                 yield from self._finish_stopped(error)
@@ -69,8 +69,8 @@ class GoalRunner:
             self._obstacles.check(planned, course.way.taken, insertion.depths_along(planned), entry)
         return course, self._plan_approach(course.approach_to) if course.approach_to else None
 
-    def _prepare(self, course: Course, approach: Trajectory | None) -> Generator[None, None, Array]:
-        """Stores the course and brings the robot to its start. Returns its points' places."""
+    def _prepare(self, course: Course, approach: Trajectory | None) -> Generator[None, None, Way]:
+        """Stores the course and brings the robot to its start. Returns its way on the route."""
         way, places_s = course.way, course.way.places_s
         if places_s is None:
             places_s = self._insertion.begin(
@@ -85,26 +85,25 @@ class GoalRunner:
             self._insertion.mark_corrected()
         if approach:
             yield from self._approach(approach)
-        elif course.way_back:
+        elif course.back_to_last_seen:
             yield from self._rewind(self._insertion.place)
-            yield from self._go_back(course.way_back)
+            yield from self._go_back(course.back_to_last_seen)
         elif not course.from_outside:
             yield from self._rewind(way.start)
-        return places_s
+        return way._replace(places_s=places_s)
 
-    def _move(self, course: Course, places_s: Array) -> Iterator[None]:
-        way, insertion = course.way, self._insertion
-        if course.corrected:  # lining up, or going back, has changed the correction
-            way = way.carrying(insertion.offset)
-        leg = self._leg_along_route(course.phase, RetimedTrajectory(way.taken, places_s))
-        insertion.depart(self._mover.setpoints, ON_PATH if course.corrected else None)
-        yield from self._control.move(leg)
+    def _move(self, phase: Phase, way: Way) -> Iterator[None]:
+        assert way.places_s is not None
+        motion = RetimedTrajectory(way.taken, way.places_s)
+        yield from self._control.move(self._leg_along_route(phase, motion))
 
     def _leg_along_route(self, phase: Phase, motion: RetimedTrajectory) -> Leg:
         motion = from_rest(self._machine, motion, self._mover.setpoints)
         return Leg(phase, motion, self._insertion.record.planned)
 
     def _rewind(self, goal: Array) -> Iterator[None]:
+        # The stored way may pass a limit that the robot itself was kept within.
+        goal = within_ranges(self._machine, pause(self._machine.joint_names, goal)).positions[0]
         if line := rewinding(self._machine, self._mover.setpoints, goal):
             yield from self._mover.move(Leg.of(Phase.REWIND, line.stretched(1 / self._speed)))
 

@@ -66,6 +66,11 @@ class ContactDetector:
         self._helped_error_m = np.zeros(3)
         self._excused_m = 0.0
 
+    @property
+    def last_helped(self) -> ContactSample | None:
+        """The latest sample at which the correction had brought the tip nearer to its path."""
+        return self._helped
+
     def note(self, now: ContactSample, tip_by_bends: Array, noise_m: float) -> Blockage | None:
         """Takes the next sample, and returns what shows that the tip is held, if anything does.
 

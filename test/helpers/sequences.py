@@ -26,8 +26,9 @@ from helpers.scenes import small_library
 from helpers.servos import TICK_M
 from helpers.tracked import ROBOT, Rod, TrackedScene
 
-FORK_M, LENGTH_M, STEP_M = 0.02, 0.05, 0.001
+FORK_M, LENGTH_M, STEP_M = 0.02, 0.07, 0.001
 DEPTH_TOLERANCE_M = 0.0003
+RADII_M = [0.03, 0.04, 0.06, 0.12]  # the first takes a segment to its limit
 # What a goal may end in. Anything else, such as LIMIT_EXCEEDED, would be the executor's own doing.
 ENDINGS = {None, "KILLED", "CANCELED", "NOTHING_TO_RESUME"}
 CORRECTED_ENDINGS = {"NO_TRACKER", "TRACKER_LOST", "TRACKER_MISMATCH"}
@@ -47,7 +48,8 @@ def branch(turn_rad, radius_m):
     """A gentle trunk, and after the fork an arc towards this side. It has a point in every step."""
     arcs_m = np.arange(0, LENGTH_M + STEP_M / 2, STEP_M / 10)
     side = np.clip(arcs_m - FORK_M, 0, None) / radius_m
-    headings = np.c_[1 + 0 * side, side * np.cos(turn_rad), side * np.sin(turn_rad) + 3 * arcs_m]
+    aside = np.sin(side)
+    headings = np.c_[np.cos(side), aside * np.cos(turn_rad), aside * np.sin(turn_rad) + 3 * arcs_m]
     steps_m = headings / np.linalg.norm(headings, axis=1, keepdims=True) * STEP_M / 10
     return np.array([0.6, 0, 0.45]) + np.vstack([np.zeros(3), steps_m[:-1].cumsum(axis=0)])[::10]
 
@@ -61,7 +63,7 @@ def write_at_once(work):
 class Sequence:
     def __init__(self, seed, folder):
         self.draw = draw = np.random.default_rng(seed)
-        self.branches = [branch(draw.uniform(0, 7), draw.uniform(0.04, 0.12)) for _ in range(3)]
+        self.branches = [branch(draw.uniform(0, 7), draw.choice(RADII_M)) for _ in range(3)]
         self.path, self.endings, self.log, self.halts = self.branches[0], Counter(), [], []
         self.corrected_share = draw.choice([0.0, 0.5, 0.9])
         self.ever_corrected, self.worst_depth_m = False, 0.0
@@ -91,7 +93,7 @@ class Sequence:
 
     def go_on(self):
         insertion = self.robot.insertion
-        stride_m = self.draw.choice([0.002, 0.01, 0.03]) + 0.003 * (not insertion.inserted)
+        stride_m = self.draw.choice([0.002, 0.01, 0.03, 0.07]) + 0.003 * (not insertion.inserted)
         if insertion.depth_m > LENGTH_M - 0.002:
             return self.retract()
         try:

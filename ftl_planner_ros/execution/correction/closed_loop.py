@@ -1,16 +1,15 @@
 """A goal that is steered by the tracker: it checks the tracker, lines up, follows, and settles."""
 
 from collections.abc import Generator, Iterator
-from contextlib import suppress
 
 import numpy as np
 
 from ftl_planner_ros.common import Array
-from ftl_planner_ros.errors import NotReadyError, TimingError
 from ftl_planner_ros.execution.checks import check_arm
 from ftl_planner_ros.execution.correction.bounds import stretch_for_room
 from ftl_planner_ros.execution.correction.centring import WATCH_S, TipCentring
 from ftl_planner_ros.execution.correction.corrector import Corrector
+from ftl_planner_ros.execution.correction.letting_go import take_back
 from ftl_planner_ros.execution.correction.loop import CorrectionLoop
 from ftl_planner_ros.execution.correction.run_up import RunUp, plan_run_up
 from ftl_planner_ros.execution.correction.tracker_checks import (
@@ -23,18 +22,18 @@ from ftl_planner_ros.execution.goals import Course
 from ftl_planner_ros.execution.motion.legs import LEAST_FOR_MEDIAN, Leg, Moves, Phase, RestingView
 from ftl_planner_ros.execution.motion.supervision import SupervisedMotion
 from ftl_planner_ros.execution.parts import Parts
+from ftl_planner_ros.execution.way_in.last_seen import expected_tip
 from ftl_planner_ros.execution.way_in.record import ON_PATH, ExpectedTip
+from ftl_planner_ros.execution.way_in.retracing import Way
 from ftl_planner_ros.execution.way_in.rewinding import rewinding
 from ftl_planner_ros.pipeline.entry_zones import refuse_start_inside
 from ftl_planner_ros.tracking.estimator import BendErrorEstimator
 from ftl_planner_ros.tracking.samples import most_central
-from ftl_planner_ros.trajectory.lines import straight_line
 from ftl_planner_ros.trajectory.offsetting import shifted
-from ftl_planner_ros.trajectory.retiming import pause
-from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 # After a second without its tracker the tip may be this far off, which is checked before it moves.
 _AFTER_BLIND_STOP = ExpectedTip(np.zeros(3), 0.015)
+_REJECTIONS = ("TIP_BLOCKED", "CORRECTION_LIMIT")  # of the correction itself
 _LINGER_S = 1.0  # at the route's end, for the last change of the arm's motion
 
 
@@ -77,7 +76,7 @@ class ClosedLoop:
             self._obstacles.refresh()
         view = yield from self._watch(offset)
         expected = None if course.from_outside else insertion.expected_tip
-        if course.way_back and expected:
+        if course.back_to_last_seen and expected:
             self._check_view(view, offset, _AFTER_BLIND_STOP)
             self._expected_later = expected._replace(seen_at_s=None)
         elif course.from_outside or not rewinding(machine, self._mover.setpoints, way.start):
@@ -91,39 +90,23 @@ class ClosedLoop:
             course = course._replace(approach_to=self._run_up.lead_in)
         return course._replace(way=way, corrected=True)
 
-    def prepare(self) -> Iterator[None]:
+    def prepare(self, way: Way) -> Generator[None, None, Way]:
         if self._run_up:
             yield from self._line_up(self._run_up)
-            return
-        if (view := self._checked_view) is None:
-            # The robot has had to go back, or to be wound back, before its tip could be judged.
+        elif self._checked_view:
+            self._engage(self._checked_view, entering=False)
+        else:  # the robot has had to go back, or to be wound back, before its tip could be judged
             offset = self._insertion.offset
             view = self._check_view((yield from self._watch(offset)), offset, self._expected_later)
-        self._engage(view, entering=False)
+            self._engage(view, entering=False)
+        return way.carrying(self._insertion.offset)
 
     def move(self, leg: Leg) -> Iterator[None]:
-        corrector = self._corrector
-        assert corrector is not None
-        leg = leg._replace(motion=leg.motion.lingering(_LINGER_S))
-        loop, way_taken = (
-            CorrectionLoop(self._parts, corrector, leg),
-            WayTaken(self._machine, self._insertion, corrector),
-        )
-
-        def steer(running: SupervisedMotion) -> None:
-            if loop.tick(running):
-                way_taken.note(running)
-
-        try:
-            yield from self._mover.move(leg, corrector, steer)
-        except ExecutionError:
-            if not self._mover.cut_short:
-                yield from self._release_arm(way_taken, leg.aim)
-            raise
-        finally:
-            way_taken.close()
+        assert self._corrector is not None
+        self._insertion.depart(self._mover.setpoints, ON_PATH)
+        yield from self._follow(self._corrector, leg)
         if self._insertion.ends_inside:
-            yield from self._settle(corrector, leg.aim.positions[-1])
+            yield from self._settle(self._corrector, leg.aim.positions[-1])
 
     def finish(self, ending: Exception | None) -> ExpectedTip | None:
         code = getattr(ending, "code", "INTERNAL_ERROR") if ending else "SUCCESS"
@@ -132,7 +115,10 @@ class ClosedLoop:
         if self._corrector is None:  # it has only gone back, unsteered
             return self._insertion.expected_tip
         # What was seen with a correction that has been rejected says nothing of the robot now.
-        return (self._mover.expected_tip() if self._corrector.steering else None) or ON_PATH
+        if code in _REJECTIONS or not self._corrector.steering:
+            return ON_PATH
+        last = self._mover.seen()[1]
+        return expected_tip(self._machine, self._insertion.record, last) if last else ON_PATH
 
     def _watch(self, offset: Array) -> Generator[None, None, RestingView]:
         view = yield from self._mover.watch(self._mover.setpoints - offset, WATCH_S)
@@ -189,29 +175,34 @@ class ClosedLoop:
         check_arm(shifted(self._insertion.record.planned, offset), machine)
         self._insertion.enter(offset)
 
-    def _release_arm(self, way_taken: WayTaken, aim: Trajectory) -> Iterator[None]:
-        """The bends let go of a wall as the robot slows. The arm can do so only once it rests."""
-        machine, share = self._machine, self._parts.settings.approach_speed
-        if (change := way_taken.arm_wind_up()) is None:
-            return
-        # If this cannot be done, the way out sheds that share of the correction as it goes.
-        with suppress(NotReadyError, TimingError):
-            positions = yield from self._controllers.rest()
-            start, limits = (
-                self._controllers.setpoints(positions),
-                machine.limits.scaled(share, share),
-            )
-            line = straight_line(start, start - change, limits)
-            depths_m = np.full(len(line.times_s), self._insertion.depth_m)
-            if not self._obstacles.touched_at_rest(line, depths_m, self._insertion.entry):
-                still = pause(aim.joint_names, aim.sample(self._insertion.place_s))
-                yield from self._mover.move(Leg.of(Phase.SETTLE, line, still), steer=way_taken.note)
+    def _follow(self, corrector: Corrector, leg: Leg) -> Iterator[None]:
+        leg = leg._replace(motion=leg.motion.lingering(_LINGER_S))
+        loop = CorrectionLoop(self._parts, corrector, leg)
+        taken = WayTaken(self._machine, self._insertion, corrector)
+
+        def steer(running: SupervisedMotion) -> None:
+            if loop.tick(running):
+                taken.note(running)
+
+        try:
+            yield from self._mover.move(leg, corrector, steer)
+        except ExecutionError as error:
+            # The bends have let go as the robot slowed. The arm can do so only once it rests.
+            yield from take_back(self._parts, self._mover, error, taken.free_arm(), taken.note)
+            raise
+        finally:
+            taken.close()
 
     def _settle(self, corrector: Corrector, aim: Array) -> Iterator[None]:
         controllers, taken = self._controllers, SettlingTaken(self._insertion)
         centring = TipCentring(self._parts, self._mover, corrector, Phase.SETTLE, aim, taken.note)
+        before = self._insertion.place
         try:
             yield from self._mover.rest()
             yield from centring.steps(self._speed)
+        except ExecutionError as error:
+            if error.code in _REJECTIONS:
+                yield from take_back(self._parts, self._mover, error, before, taken.note)
+            raise
         finally:
             taken.close(controllers.setpoints(controllers.measure()[0]))

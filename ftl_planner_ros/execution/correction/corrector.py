@@ -41,8 +41,8 @@ class Corrector:
     """Estimates the model's error, and decides what is added to the planned bends.
 
     It is the `legs.Observer` of a corrected goal. After a fault it learns nothing more. If only
-    the tracker failed, it steers on by what it has learnt. Otherwise the correction stays, or goes
-    back to the last one with which the tip was free.
+    the tracker failed, it steers on by what it has learnt. Otherwise the correction goes back to
+    the last one that helped.
 
     `offset` is the correction that the joints have already, `first` a measurement of the resting
     robot, and `estimator` may hold what earlier goals have learnt.
@@ -67,7 +67,7 @@ class Corrector:
         self._correction_rad = self._previous_rad = estimator.bends(offset)
         self._fault: ExecutionError | None = None
         self._steering = True
-        self._free: ContactSample | None = None  # the last, once the tip has been found held
+        self._free: ContactSample | None = None  # the last sound one, once a guard has spoken
         self._good_s = self._steered_s = self._now()
         self._frozen = False
         self._learnt_m = np.zeros(3)  # how far all measurements have moved the estimated tip
@@ -83,7 +83,7 @@ class Corrector:
 
     @property
     def last_free_s(self) -> float | None:
-        """If the tip has been found held: the time since which the correction was winding up."""
+        """If a guard has rejected the correction: the time at which that was last sound."""
         return self._free.time_s if self._free else None
 
     def expect_samples(self) -> None:
@@ -116,7 +116,7 @@ class Corrector:
             self._let_go(*held)
         elif (shift_m := float(np.linalg.norm(estimator.shift_m))) > _MOST_SHIFT_M:
             cause = f"The tracker's tip is {1e3 * shift_m:.0f} mm from any that bending can reach."
-            self._reject("TRACKER_MISMATCH", f"{cause} {REGISTER}")
+            self._reject("TRACKER_MISMATCH", f"{cause} {REGISTER}", self._contact.last_helped)
         return Observation(tip_m, trusted=True)
 
     def fault(self) -> ExecutionError | None:
@@ -143,19 +143,22 @@ class Corrector:
             forecast.aims, forecast.sent, now_rad, wanted_rad, elapsed_s, bending_rad_s
         )
         self._previous_rad, self._correction_rad = now_rad, step.correction_rad
-        excess = excess or step.excess
-        if excess and self._contact.suspicion:
+        if (excess or step.excess) and self._contact.suspicion:
             self._let_go(*self._contact.suspicion)
-        elif excess:
+        elif excess or step.excess:
             advice = (
                 "Calibrate the robot, check the tracker's registration, or plan a gentler path."
             )
-            self._reject("CORRECTION_LIMIT", f"The correction {excess}. {advice}")
+            # One that has only run out of room has done no harm, and is still the best there is.
+            sound = self._contact.last_helped if step.excess else None
+            self._reject(
+                "CORRECTION_LIMIT", f"The correction {excess or step.excess}. {advice}", sound
+            )
 
     def undo_step(self, code: str, message: str) -> None:
         """A guard has rejected the latest step before it was sent, and the robot is to stop."""
         self._correction_rad = self._previous_rad
-        self._reject(code, message)
+        self._reject(code, message, self._contact.last_helped)
 
     def base_change(self, forecast: Forecast) -> Array:
         """How the base should be moved from where it will be then, in its own frame."""
@@ -199,12 +202,13 @@ class Corrector:
         """The first fault is the one that ends the goal."""
         self._fault = self._fault or ExecutionError(code, message)
 
-    def _reject(self, code: str, message: str) -> None:
+    def _reject(self, code: str, message: str, sound: ContactSample | None) -> None:
+        """The steering ends, and the correction goes back to that of the sample `sound`, if any."""
+        if not self._fault:
+            self._free = sound
         self._steering = False
         self._note_fault(code, message)
 
     def _let_go(self, cause: str, free: ContactSample) -> None:
-        if not self._fault:
-            self._free = free
         advice = "A wall may hold it, or the marker has come off. Retract."
-        self._reject("TIP_BLOCKED", f"The tip does not follow: {cause}. {advice}")
+        self._reject("TIP_BLOCKED", f"The tip does not follow: {cause}. {advice}", free)

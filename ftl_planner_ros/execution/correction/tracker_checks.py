@@ -31,7 +31,7 @@ def describe_misplaced_tip(
         if moved_m > expected.tolerance_m:
             cause = "The robot has not moved by itself, so the tracker has."
             if expected.seen_at_s is not None:
-                cause = "Either it has moved, or the robot strayed without it; a resume finds out."
+                cause = "Either it has moved, or the robot strayed without it."
             return (
                 f"The tracker shows the tip {1e3 * moved_m:.1f} mm from where it should rest "
                 f"(allowed: {1e3 * expected.tolerance_m:g}). {cause} {REGISTER}"

@@ -9,14 +9,13 @@ from ftl_planner_ros.execution.motion.supervision import SupervisedMotion
 from ftl_planner_ros.execution.way_in.insertion import Insertion
 
 _DRAFT_PERIOD_S = 0.25  # so much of the correction is lost if the executor dies
-_WORTH_RELEASING_RAD = 2e-4  # about 0.1 mm at the tip
 _SETTLING_BLEND_S = 1.0  # what settling adds is stored as spread over so much of the route's end
 
 
 class WayTaken:
     """Notes what is added to the route at each place, and keeps the record up with that.
 
-    A correction that wound up against a wall is left out. The stored way then goes straight from
+    A correction that a guard has rejected is left out. The stored way then goes straight from
     the last correction with which the tip was free to the one with which the robot came to rest.
     """
 
@@ -37,15 +36,15 @@ class WayTaken:
             self._drafted_s = now_s
             self._insertion.draft(*self._places_and_offsets())
 
-    def arm_wind_up(self) -> Array | None:
-        """What the arm's joints have gained since a tip that is held was last free, if anything."""
+    def free_arm(self) -> Array | None:
+        """If a correction was rejected: the present command, without the arm's share of that."""
         if self._corrector.last_free_s is None or self._motion is None:
             return None
         self._append(self._motion)
         free, now = self._places_and_offsets()[1][-2:]
         gained = now - free
         self._machine.split(gained)[1][:] = 0
-        return gained if np.abs(gained).max() > _WORTH_RELEASING_RAD else None
+        return self._motion.commanded() - gained
 
     def close(self) -> None:
         """The leg has ended, in whatever way."""

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.execution.errors import ExecutionError
 from ftl_planner_ros.execution.motion.supervision import SupervisedMotion
-from ftl_planner_ros.execution.way_in.record import ExpectedTip
+from ftl_planner_ros.execution.way_in.last_seen import LastSeen
 from ftl_planner_ros.tracking.samples import TipMeasurement
 from ftl_planner_ros.trajectory.retiming import RetimedTrajectory
 from ftl_planner_ros.trajectory.trajectory import Trajectory
@@ -84,8 +84,8 @@ class Moves(Protocol):
     def cut_short(self) -> bool:
         """Whether the latest leg was stopped at once, so the robot may be off its command."""
 
-    def expected_tip(self) -> ExpectedTip | None:
-        """By the last measurements along the route. None if too few were to be trusted."""
+    def seen(self) -> tuple[LastSeen | None, LastSeen | None]:
+        """The tip as first and as last seen since the robot departed. None if it hardly was."""
 
     def rest(self) -> Generator[None, None, Array]:
         """Waits until the robot stands still, and returns its measured positions."""

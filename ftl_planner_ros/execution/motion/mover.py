@@ -1,7 +1,7 @@
 """Runs the legs of one goal, one after another. It watches, measures and logs each."""
 
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable
 
 import numpy as np
 
@@ -20,8 +20,7 @@ from ftl_planner_ros.execution.motion.supervision import SupervisedMotion
 from ftl_planner_ros.execution.motion.tip_meter import TipMeter
 from ftl_planner_ros.execution.parts import Parts
 from ftl_planner_ros.execution.settings import tip_distance_m
-from ftl_planner_ros.execution.way_in.last_seen import LastSeen, expected_tip
-from ftl_planner_ros.execution.way_in.record import ExpectedTip
+from ftl_planner_ros.execution.way_in.last_seen import LastSeen
 from ftl_planner_ros.execution.way_in.state import RobotState
 from ftl_planner_ros.tracking.samples import TipMeasurement
 
@@ -42,7 +41,8 @@ class Mover:
         self._setpoints = np.empty(0)
         self._latest: tuple[Leg, SupervisedMotion] | None = None
         self._unconfirmed: list[Controller] = []
-        self._seen: deque[LastSeen] = deque(maxlen=LEAST_FOR_MEDIAN)
+        self._seen_first: list[LastSeen] = []
+        self._seen_last: deque[LastSeen] = deque(maxlen=LEAST_FOR_MEDIAN)
         self._logged_s = 0.0
 
     @property
@@ -68,12 +68,10 @@ class Mover:
         share = float(np.clip((motion.places_s() - start_s) / max(end_s - start_s, 1e-9), 0, 1))
         return "stop" if motion.slowing else leg.phase.value, share
 
-    def expected_tip(self) -> ExpectedTip | None:
-        if len(self._seen) < LEAST_FOR_MEDIAN:
-            return None
-        places_s, errors_m = zip(*self._seen, strict=True)
-        seen = LastSeen(float(np.median(places_s)), np.median(errors_m, axis=0))
-        return expected_tip(self._machine, self._insertion.record, seen)
+    def seen(self) -> tuple[LastSeen | None, LastSeen | None]:
+        if len(self._seen_last) < LEAST_FOR_MEDIAN:
+            return None, None
+        return _median(self._seen_first), _median(self._seen_last)
 
     def correction_m(self) -> float:
         """How far the latest leg's command has the model's tip from its plan."""
@@ -124,7 +122,8 @@ class Mover:
         )
         self._latest, heard = (leg, motion), list[TipMeasurement]()
         if leg.phase.along_route:
-            self._seen.clear()
+            self._seen_first.clear()
+            self._seen_last.clear()
         if observer:
             observer.expect_samples()
         try:
@@ -184,7 +183,9 @@ class Mover:
         self._meter.note_measured(measurement.time_s, tip_m, aim_m, counts)
         if trusted and self._insertion.state is RobotState.MOVING:
             place_s = self._insertion.place_s if place_s is None else place_s
-            self._seen.append(LastSeen(place_s, tip_m - model_m))
+            self._seen_last.append(seen := LastSeen(place_s, tip_m - model_m))
+            if len(self._seen_first) < LEAST_FOR_MEDIAN:
+                self._seen_first.append(seen)
         return tip_m
 
     def _log_joints(self, leg: Leg, motion: SupervisedMotion, corrected: bool) -> None:
@@ -214,3 +215,8 @@ class Mover:
             names = " and the ".join(half.name for half in self._unconfirmed)
             outcome = f"The {names} did not confirm the stop; if it moves, press the stop button."
         return ExecutionError(code, f"{cause.rstrip('.')}. {outcome}")
+
+
+def _median(seen: Iterable[LastSeen]) -> LastSeen:
+    places_s, errors_m = zip(*seen, strict=True)
+    return LastSeen(float(np.median(places_s)), np.median(errors_m, axis=0))

@@ -21,6 +21,7 @@ _START_ATTEMPTS = 3
 _ANSWER_WAIT_S = 1.0
 _OVERLAP_S = 0.1  # a replacement repeats so much of the past, in case a half's clock is behind
 _SLOW_DOWN_INTERVAL_S = 0.02  # reading a denser goal would hold the moving tendons up
+_SLOW_DOWN_PATIENCE_S = 0.3  # for a place on the curve at which a slow-down keeps the limits
 # A joint is stuck if in so many ticks it has made under this share of its commanded way, and is
 # behind by over this share of its rest tolerance.
 _STUCK_TICKS = 5
@@ -52,6 +53,7 @@ class SupervisedMotion:
         self._tip = TipWatch()
         self._recent: deque[tuple[Array, Array]] = deque(maxlen=_STUCK_TICKS)  # measured, commanded
         self._accepted_s, self._answer_by_s = 0.0, np.inf
+        self._slow_by_s = np.inf
         self._differs_from_s = 0.0  # when the arm's latest command departs from the one before
 
     @property
@@ -92,8 +94,7 @@ class SupervisedMotion:
                 raise fault
             doubted = fault is not None
             if self._stop_requested() and not stopping:
-                self._slow_down()
-                stopping, self._answer_by_s = True, controllers.now() + _ANSWER_WAIT_S
+                stopping = self._slow_down()
             yield
         self.time_s, self.arrived = self._motion.trajectory.duration_s, True
         if self.slowing:
@@ -171,10 +172,11 @@ class SupervisedMotion:
             "REJECTED", f"The {late[0].name} did not accept its goal in time. Check that it runs."
         )
 
-    def _slow_down(self) -> None:
+    def _slow_down(self) -> bool:
         """The new goals keep the start time, and equal the old ones for a while yet.
 
-        So it does not matter when in that while each half changes over.
+        So it does not matter when in that while each half changes over. False means that no
+        slow-down keeps the limits here, and that the next tick should try again.
         """
         for half in self._controllers.halves:
             # Its clock would give the start time another meaning now, and it would jump.
@@ -185,10 +187,19 @@ class SupervisedMotion:
         stop = slowed(old.trajectory, begin_s, self._machine.limits)
         if stop is not None:
             rest = tail(stop.trajectory, self.time_s - _OVERLAP_S)
-            self._controllers.slow_down(thinned(rest, _SLOW_DOWN_INTERVAL_S))
+            try:
+                self._controllers.slow_down(thinned(rest, _SLOW_DOWN_INTERVAL_S))
+            except ExecutionError as error:
+                self._slow_by_s = min(self._slow_by_s, self.time_s + _SLOW_DOWN_PATIENCE_S)
+                if self.time_s < self._slow_by_s:
+                    return False
+                cause = "Stopped at once, since no slow-down keeps the limits."
+                raise ExecutionError("CANCELED", cause) from error
             self._differs_from_s = self.start_s + begin_s
             source_s = np.interp(stop.source_s, old.trajectory.times_s, old.source_s)
             self._motion, self.slowing = RetimedTrajectory(stop.trajectory, source_s), True
+        self._answer_by_s = self._controllers.now() + _ANSWER_WAIT_S
+        return True
 
     def _check_goals(self, now_s: float) -> None:
         end_s = now_s + self.left_s + self._settings.settle_time_s

@@ -199,11 +199,11 @@ class Insertion:
         at_place = all(abs(positions - self.place) <= self._settings.rest_tolerance(self._machine))
         if self._stray and not self.inserted:
             self.leave()
-        elif self._stray:
+        elif self._stray and self.state is not RobotState.OFF_ROUTE:
             state = RobotState.OFF_ROUTE if record.begins_at_entry else RobotState.LOST
             best_guess_s = place_s if self.state is RobotState.IN_DOUBT else record.place_s
             self._change("locate", replace(record, state=state, place_s=best_guess_s))
-        elif not (resting and at_place):
+        elif not self._stray and not (resting and at_place):
             state = self.state if resting else RobotState.STOPPED
             self._change("locate", replace(record, state=state, place_s=place_s))
 
@@ -220,12 +220,14 @@ class Insertion:
         state = RobotState.APPROACHING if approaching else RobotState.STOPPED
         record = Record(state, way.taken, way.aim, corrected=corrected, outwards=outwards)
         if self.inserted:
-            if expected := self.expected_tip:  # the old route's places mean nothing on the new one
-                record = replace(record, expected_tip=expected._replace(seen_at_s=None))
             if self.record.begins_at_entry:
                 record = retracing.after_way_in(record, self.record, self.route)
             else:
                 record = replace(record, begins_at_entry=False)
+            if (expected := self.expected_tip) and expected.seen_at_s is not None:
+                # The old route's places mean nothing on the new one.
+                expected = expected._replace(seen_at_s=record.goal_start_s)
+            record = replace(record, expected_tip=expected)
         self._change("begin", record, must_store=not outwards)
         return record.goal_start_s + way.taken.times_s
 

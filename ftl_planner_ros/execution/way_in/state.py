@@ -28,7 +28,7 @@ TRANSITIONS = {
     "enter": ({_S.APPROACHING}, {_S.STOPPED}),
     "depart": ({_S.STOPPED}, {_S.MOVING}),
     "stop": ({_S.MOVING}, {_S.STOPPED}),
-    "lose_track": ({_S.MOVING}, {_S.IN_DOUBT}),
+    "lose_track": ({_S.MOVING}, {_S.IN_DOUBT}),  # which a restart does too
     "arrive": ({_S.MOVING}, {_S.ARRIVED, _S.LOST}),
     "locate": (TO_BE_LOCATED, RESTING_ON_ROUTE | {_S.OFF_ROUTE, _S.LOST}),
     "leave": (set(_S) - UNSURE, {_S.OUTSIDE}),

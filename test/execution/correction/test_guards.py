@@ -5,6 +5,7 @@ import time
 import numpy as np
 import pytest
 
+from ftl_planner_ros.api import Planner
 from ftl_planner_ros.collision.checker import Collision
 from ftl_planner_ros.collision.scene import load_scene
 from ftl_planner_ros.common import Site
@@ -27,9 +28,9 @@ from helpers.corrected import (
 )
 from helpers.motions import MACHINE
 from helpers.planners import CURL
-from helpers.scenes import ball
+from helpers.scenes import ball, small_library
 from helpers.scripted import SETTINGS
-from helpers.tracked import Rod, twin
+from helpers.tracked import ROBOT, Rod, twin
 
 FREE_CORRECTION_M = 0.015  # these bodies need no more before they meet their wall
 
@@ -285,3 +286,56 @@ def test_nor_is_one_that_is_knocked_between_two_goals(robot, corrected):
     robot.sensor.fail("none")
     assert robot.resume(correct=True) is None
     assert_gets_out(robot)
+
+
+def go_on(robot):
+    insertion = robot.insertion
+    here = {"start_state": insertion.place - insertion.offset, "start_depth_m": insertion.depth_m}
+    return robot.insert(Planner(ROBOT, small_library()).plan(PATH, **here).trajectory)
+
+
+@pytest.mark.parametrize(("silent", "knock_m"), [(False, 0.008), (True, 0.012)])
+def test_a_goal_without_correction_does_not_hide_a_knock(robot, silent, knock_m):
+    at_depth(robot, 0.04, (lambda: robot.sensor.fail("silent")) if silent else cancel(robot))
+    assert robot.insert(planned()).code in ("CANCELED", "TRACKER_LOST")
+    if not silent:
+        robot.sensor.fail("bump", 1, knock_m)
+    assert robot.retract(0.035) is None
+    robot.sensor.fail("bump", 1, knock_m)
+    assert go_on(robot).code == "TRACKER_MISMATCH"
+    robot.sensor.fail("none")
+    assert go_on(robot) is None and robot.errors_mm(PATH)[2] < 1
+    assert_gets_out(robot)
+
+
+def slide_along_a_wall(robot):
+    """From 20 mm on, the tip can rise no further."""
+
+    def touch():
+        most_m = robot.body.marker(None)[2]
+        robot.body.wall = lambda tip_m: np.minimum(tip_m, [np.inf, np.inf, most_m])
+
+    at_depth(robot, 0.02, touch)
+
+
+@pytest.mark.parametrize(("most_m", "code"), [(0.08, "TIP_BLOCKED"), (0.02, "CORRECTION_LIMIT")])
+def test_whichever_guard_meets_a_wall_the_way_out_keeps_to_the_path(tmp_path, most_m, code):
+    robot = robot_at_start(tmp_path, Rod(0, flaws=0.3))
+    robot.configure(max_correction_m=most_m)
+    slide_along_a_wall(robot)
+    assert robot.insert(planned()).code == code
+    first = len(robot.truth)
+    assert robot.retract() is None and not robot.insertion.inserted
+    assert tips_off_m(robot, first).max() < 0.005  # of the body as it would be with no wall
+
+
+def test_a_cancel_while_it_stops_for_a_wall_does_not_hide_the_wall(robot):
+    def steps(core):
+        for _ in core.run(planned(), True, True):
+            if robot.truth and robot.truth[-1][0] == "stop":
+                core.cancel()
+            yield
+
+    slide_along_a_wall(robot)
+    assert robot.do(steps).code == "TIP_BLOCKED" and robot.experience.take() is None
+    assert_presses_no_harder_on_the_way_out(robot)

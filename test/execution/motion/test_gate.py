@@ -79,3 +79,17 @@ def test_fitting_takes_off_little_more_than_the_excess(seed):
     assert after[:600] == pytest.approx(before[:600], abs=1e-6)  # far from every limit
     needed = max(most_bend_rad(before) / 1.75, np.abs(before[:, 7:]).max() / 0.015, 1) - 1
     assert np.abs(after - before)[:, 7:].max() <= (1.5 * needed + 0.005) * 0.015
+
+
+@pytest.mark.parametrize(("refusals", "words"), [(5, "Slowed to rest"), (1000, "Stopped at once")])
+def test_a_slow_down_that_the_gate_refuses_is_tried_again(tmp_path, monkeypatch, refusals, words):
+    def check(_gate, _trajectory, _rest, stopping=False):
+        nonlocal refusals
+        if stopping and (refusals := refusals - 1) >= 0:
+            raise ExecutionError("LIMIT_EXCEEDED", "")
+
+    monkeypatch.setattr(CommandGate, "check", check)
+    robot = Scene(tmp_path)
+    error = robot.run(cancel_at_s=101.0)
+    assert error.code == "CANCELED" and words in str(error) and robot.insertion.depth_m < 0.03
+    assert robot.retract() is None and not robot.insertion.inserted

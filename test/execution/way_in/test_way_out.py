@@ -16,11 +16,17 @@ from helpers.scripted import SETTINGS, Scene
 from helpers.tracked import Rod
 
 
-def test_a_way_out_that_carries_a_correction_keeps_the_bend_limit(tmp_path):
+@pytest.mark.parametrize("stop_m", [0, 0.0915])
+def test_a_way_out_that_carries_a_correction_keeps_the_bend_limit(tmp_path, stop_m):
     robot = robot_at_start(tmp_path, Rod(0), "vessel")
     assert robot.insert(planned("vessel"), correct=False) is None
     assert robot.retract(robot.insertion.depth_m - 0.001, correct=True) is None
     assert np.abs(robot.insertion.offset[7:]).max() > 0.0005
+    if stop_m:  # where the way had to be fitted
+        assert robot.retract(stop_m) is None
+        robot.restart()
+        robot.wait(0.2)
+        assert robot.insertion.depth_m == pytest.approx(stop_m, abs=3e-4)
     assert robot.retract() is None and not robot.insertion.inserted
     assert_within_limits(robot)
 
@@ -121,3 +127,12 @@ def test_with_no_way_in_to_lose_the_robot_can_be_driven_out_but_stays_in_doubt(r
     assert robot.resume() is None and robot.positions == pytest.approx(HOME, abs=1e-9)
     robot.restart()
     assert robot.insertion.inserted and "way in is unknown" in str(robot.retract())
+
+
+def test_a_robot_that_is_back_on_its_way_in_is_found_with_no_goal(robot):
+    robot.halt()
+    robot.arm.positions = robot.arm.positions + 0.2
+    assert robot.resume().code == "NOT_AT_START" and not robot.insertion.rests_on_way_in
+    robot.arm.positions = robot.arm.positions - 0.2
+    robot.wait(0.3)
+    assert robot.insertion.rests_on_way_in
