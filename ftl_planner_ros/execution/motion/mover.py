@@ -40,6 +40,7 @@ class Mover:
         self._meter, self._canceled = meter, canceled
         self._setpoints = np.empty(0)
         self._latest: tuple[Leg, SupervisedMotion] | None = None
+        self._span_s = 0.0, 0.0  # the source times at which its progress is 0 and 1
         self._unconfirmed: list[Controller] = []
         self._seen_first: list[LastSeen] = []
         self._seen_last: deque[LastSeen] = deque(maxlen=LEAST_FOR_MEDIAN)
@@ -62,9 +63,7 @@ class Mover:
         if self._latest is None:
             return None
         leg, motion = self._latest
-        start_s, end_s = 0.0, leg.motion.source_s[-1]
-        if leg.phase.along_route:
-            start_s, end_s = self._insertion.goal_start_s, leg.aim.duration_s
+        start_s, end_s = self._span_s
         share = float(np.clip((motion.places_s() - start_s) / max(end_s - start_s, 1e-9), 0, 1))
         return "stop" if motion.slowing else leg.phase.value, share
 
@@ -121,7 +120,9 @@ class Mover:
             lambda: self._canceled() or fault is not None,
         )
         self._latest, heard = (leg, motion), list[TipMeasurement]()
+        self._span_s = 0.0, float(leg.motion.source_s[-1])
         if leg.phase.along_route:
+            self._span_s = self._insertion.goal_start_s, leg.aim.duration_s
             self._seen_first.clear()
             self._seen_last.clear()
         if observer:
