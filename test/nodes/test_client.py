@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from ftl_planner_ros.errors import InvalidOptionError, NotReadyError
+from ftl_planner_ros.msg import ExecutorStatus
 from ftl_planner_ros.nodes.client import Client
 from ftl_planner_ros.ros.calls import wait_until
 from ftl_planner_ros.srv import PlanFTL
@@ -54,6 +55,12 @@ def test_what_is_no_trajectory_is_named(client, wrong):
     for method in (client.execute, client.move):
         with pytest.raises(InvalidOptionError, match=f"of type {type(wrong).__name__}. Give"):
             method(wrong)
+
+
+def test_it_does_not_go_on_from_a_place_that_the_executor_does_not_know(client, monkeypatch):
+    monkeypatch.setattr(client, "_newest_status", lambda: ExecutorStatus(inserted=True))
+    with pytest.raises(NotReadyError, match="cannot tell"):
+        client.go_on(np.eye(3))
 
 
 def once(action):
