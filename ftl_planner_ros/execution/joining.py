@@ -47,11 +47,12 @@ class RestingRobot:
         """Starting at the inserted robot's place, with the gap faded out on the way.
 
         From its measured joints, a loaded arm would sink with every goal. The tendons' setpoints
-        are whole ticks of their servos, and that step aside would count as depth. So the setpoints
-        are taken only after a fault has left them off the route.
+        are whole ticks of their servos, and after a crash may hold a correction that was not
+        stored. Neither step aside is depth. So the setpoints are taken only for a goal that was
+        itself planned from beside the route.
         """
-        start = self._insertion.place
-        if tip_distance_m(self._machine, start, self.setpoints) > _INSERTED_JUMP_M:
+        start, given = self._insertion.place, planned.positions[0] + self.offset
+        if tip_distance_m(self._machine, start, given) > _INSERTED_JUMP_M:
             start = self.setpoints
         return starting_at(planned, start - self.offset, self._machine.limits)
 

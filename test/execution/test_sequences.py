@@ -4,7 +4,10 @@ import pytest
 
 from helpers.sequences import play
 
+# A corrected goal is killed: the next one begins beside the route, and the place is hard to find.
+_ONCE_FAILED = (152, 1159)
 
-@pytest.mark.parametrize("seed", range(12))
+
+@pytest.mark.parametrize("seed", [*range(12), *_ONCE_FAILED])
 def test_a_random_sequence(tmp_path, seed):
     assert play(seed, tmp_path).endings[None] >= 1

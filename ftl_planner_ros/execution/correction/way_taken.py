@@ -9,6 +9,7 @@ from ftl_planner_ros.execution.motion.supervision import SupervisedMotion
 from ftl_planner_ros.execution.way_in.insertion import Insertion
 
 _DRAFT_PERIOD_S = 0.25  # so much of the correction is lost if the executor dies
+_DRAFT_AHEAD_S = np.linspace(0.05, 0.75, 15)
 _SETTLING_BLEND_S = 1.0  # what settling adds is stored as spread over so much of the route's end
 
 
@@ -34,7 +35,7 @@ class WayTaken:
         self._append(motion)
         if (now_s := motion.start_s + motion.time_s) > self._drafted_s + _DRAFT_PERIOD_S:
             self._drafted_s = now_s
-            self._insertion.draft(*self._places_and_offsets())
+            self._draft(motion)
 
     def free_arm(self) -> Array | None:
         """If a correction was rejected: the present command, without the arm's share of that."""
@@ -51,6 +52,14 @@ class WayTaken:
         if self._motion is not None:
             self._append(self._motion)
             self._insertion.amend(*self._places_and_offsets())
+
+    def _draft(self, motion: SupervisedMotion) -> None:
+        """The arm's share is known ahead, so after a crash the arm tells how far the robot got."""
+        places_s, offsets = self._places_and_offsets()
+        coming_s = motion.places_s(_DRAFT_AHEAD_S)
+        coming = motion.sent(_DRAFT_AHEAD_S) - self._route.sample(coming_s)
+        self._machine.split(coming)[1][:] = self._machine.split(offsets[-1])[1]
+        self._insertion.draft(np.r_[places_s, coming_s], np.vstack([offsets, coming]))
 
     def _append(self, motion: SupervisedMotion) -> None:
         if self._count == len(self._rows):

@@ -1,5 +1,6 @@
 """Finding a resting robot on its route, by its measured joints."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from ftl_planner_ros.execution.settings import ExecutionSettings, describe_gap
 from ftl_planner_ros.execution.way_in.record import Record
 from ftl_planner_ros.execution.way_in.rewinding import wound_back
 from ftl_planner_ros.execution.way_in.route import Route
+
+_TENDONS_DOUBT = 3.0  # in a corrected goal, their distance from the route counts so much less
 
 
 class Location(NamedTuple):
@@ -24,6 +27,11 @@ def find_on_route(
     """`route` is the record's, as it was taken."""
     machine, factor = route.machine, settings.rejoin_factor
     reach = factor * settings.path_tolerance(machine), factor * settings.tip_tolerance_m
+    if record.corrected:
+        # The bends' correction changes faster than it is stored, so the arm is the better witness.
+        scale = route.scale.copy()
+        machine.split(scale)[1][:] *= _TENDONS_DOUBT
+        route = replace(route, scale=scale)
     # A servo without torque is unwound by its tendon, which can be wound back in.
     for slack in (False, True):
         place_s = route.nearest(positions, record.goal_start_s, record.place_s, slack)
