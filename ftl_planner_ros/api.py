@@ -19,6 +19,7 @@ from ftl_planner_ros.library.build import build_library
 from ftl_planner_ros.library.cache import default_library
 from ftl_planner_ros.library.importing import import_shapes
 from ftl_planner_ros.library.shape_library import ShapeLibrary
+from ftl_planner_ros.lumen.lumen import Lumen
 from ftl_planner_ros.paths.path import check_waypoints
 from ftl_planner_ros.paths.readers.read import Centreline, read_centreline, read_path
 from ftl_planner_ros.pipeline.backend import Backend, BuiltInBackend
@@ -48,6 +49,7 @@ __all__ = [
     "Centreline",
     "FTLError",
     "ForwardModel",
+    "Lumen",
     "LumenMesh",
     "Plan",
     "Planner",
@@ -222,6 +224,8 @@ class Planner:
         except FTLError as refusal:
             deadline.mark(refusal)
             raise
+        if lumen := job.lumen():
+            plan = replace(plan, lumen=lumen)
         if deadline.has_cut_short:
             return replace(plan, timed_out=True, warnings=(*plan.warnings, deadline.notice))
         return plan

@@ -1,4 +1,4 @@
-# A plan, for display. The executor's has only `positions` and `approach`. Units are SI.
+# A plan, for display. The executor's has only `positions`, `approach` and `lumen`. Units are SI.
 std_msgs/Header header              # the arm's base frame
 geometry_msgs/Point[] tip_path
 geometry_msgs/Pose[] base_poses     # one for each step
@@ -8,3 +8,4 @@ geometry_msgs/Point[] waypoints     # thinned to 300 at most
 float64[] lumen_radius              # at each of those; empty if none was given
 float64[] positions                 # for each step, the arm's joints and the tendons' pulls
 float64[] approach                  # the same, at even times along the approach
+Lumen lumen                         # the wall; empty without one

@@ -15,7 +15,7 @@ from ftl_planner_ros.bringup.processes import NodeProcesses
 pytest.register_assert_rewrite("helpers")
 _MATHS = (
     *("arm", "bench", "calibration", "collision", "execution", "pipeline", "planning", "robot"),
-    *("tracking", "trajectory", "test_api.py"),
+    *("lumen", "physics", "rehearsal", "tracking", "trajectory", "test_api.py"),
 )
 
 

@@ -53,9 +53,10 @@ def execute(
 
     from ftl_planner_ros.nodes.client import Client, RequestError
 
-    trajectory = config = None
+    loaded = config = None
     if plan is not None:
-        trajectory, config, approach = _summarise(plan, speed, approach, correct)
+        loaded, approach = _summarise(plan, speed, approach, correct)
+        config = loaded.robot_config
     for number in (signal.SIGTERM, signal.SIGHUP):  # they too stop the robot
         signal.signal(number, signal.default_int_handler)
     with Client(namespace, _TIMEOUT_S) as client:
@@ -71,9 +72,9 @@ def execute(
         )
         print(f"The robot in {client.node.get_namespace()} is {state}. {status.message}".strip())
         move: Callable[..., Any]
-        if config is not None:
-            verb, move = "Run", partial(client.execute, trajectory, approach=approach)
-            move = partial(move, machine_fingerprint=config.machine_fingerprint())
+        if loaded is not None:
+            verb, move = "Run", partial(client.execute, loaded.trajectory, approach=approach)
+            move = partial(move, machine_fingerprint=status.machine_fingerprint, lumen=loaded.lumen)
         elif resume:
             verb, move = "Resume", client.resume
         else:
@@ -101,8 +102,8 @@ def motion_bar(description: str) -> Iterator[Callable[[Any], None]]:
         yield lambda feedback: update(round(1000 * feedback.progress), 1000)
 
 
-def _summarise(file: Path, speed: float, approach: bool, correct: bool) -> tuple[Any, Any, bool]:
-    """Prints what the plan will do. Returns its trajectory, its robot, and whether to approach."""
+def _summarise(file: Path, speed: float, approach: bool, correct: bool) -> tuple[Any, bool]:
+    """Prints what the plan will do. Returns it, and whether to approach."""
     from ftl_planner_ros.pipeline.plan_file import load_plan
     from ftl_planner_ros.robot.tendons import Tendons
 
@@ -128,4 +129,4 @@ def _summarise(file: Path, speed: float, approach: bool, correct: bool) -> tuple
     approach = approach and not plan.depths_m[0]  # that would lead sideways into the lumen
     if approach:
         print("Unless it is there, the arm first moves to the start. Keep its way clear.")
-    return plan.trajectory, plan.robot_config, approach
+    return plan, approach

@@ -15,6 +15,7 @@ from ftl_planner_ros.execution.parts import Parts
 from ftl_planner_ros.execution.runner import GoalRunner
 from ftl_planner_ros.execution.settings import ExecutionSettings
 from ftl_planner_ros.execution.way_in.state import RobotState
+from ftl_planner_ros.lumen.lumen import Lumen
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 _ENDED = object()
@@ -59,10 +60,15 @@ class ExecutorCore:
         self._insertion.configure(settings)
 
     def run(
-        self, trajectory: Trajectory, approach: bool, correct: bool = False, speed: float = 1.0
+        self,
+        trajectory: Trajectory,
+        approach: bool,
+        correct: bool = False,
+        speed: float = 1.0,
+        lumen: Lumen | None = None,
     ) -> Iterator[None]:
         speed = checked_speed(speed)
-        return self._start(Run(self._parts, trajectory, approach, speed), correct, speed)
+        return self._start(Run(self._parts, trajectory, approach, speed, lumen), correct, speed)
 
     def resume(self, correct: bool = False, speed: float = 1.0) -> Iterator[None]:
         speed, insertion = checked_speed(speed), self._insertion

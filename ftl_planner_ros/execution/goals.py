@@ -10,6 +10,7 @@ from ftl_planner_ros.execution.way_in.insertion import OUTSIDE_DEPTH_M
 from ftl_planner_ros.execution.way_in.last_seen import back_to_last_seen
 from ftl_planner_ros.execution.way_in.retracing import Way
 from ftl_planner_ros.execution.way_in.state import RobotState
+from ftl_planner_ros.lumen.lumen import Lumen
 from ftl_planner_ros.pipeline.entry_zones import refuse_start_inside
 from ftl_planner_ros.trajectory.retiming import RetimedTrajectory, pause
 from ftl_planner_ros.trajectory.trajectory import Trajectory
@@ -26,6 +27,7 @@ class Course(NamedTuple):
     back_to_last_seen: RetimedTrajectory | None = None  # along the route, to the start of the way
     approach_to: Trajectory | None = None  # the robot must first be brought to the start of this
     free_move: Trajectory | None = None  # it runs outside, and in the place of the way
+    lumen: Lumen | None = None  # the wall around the way, if one is known
 
 
 class GoalKind(Protocol):
@@ -38,8 +40,15 @@ class GoalKind(Protocol):
 class Run:
     """Follows a trajectory, which becomes part of the way in."""
 
-    def __init__(self, parts: Parts, trajectory: Trajectory, approach: bool, speed: float) -> None:
-        self._machine, self._settings = parts.machine, parts.settings
+    def __init__(
+        self,
+        parts: Parts,
+        trajectory: Trajectory,
+        approach: bool,
+        speed: float,
+        lumen: Lumen | None,
+    ) -> None:
+        self._machine, self._settings, self._lumen = parts.machine, parts.settings, lumen
         self._insertion, self._obstacles = parts.insertion, parts.obstacles
         self._trajectory = well_formed(trajectory, parts.machine.limits, speed)
         self._may_approach = approach
@@ -61,6 +70,7 @@ class Run:
             from_outside=not insertion.inserted,
             outwards=insertion.is_retraced_by(planned),
             approach_to=planned if approach else None,
+            lumen=self._lumen or (insertion.lumen if insertion.inserted else None),
         )
 
 
@@ -76,8 +86,11 @@ class Resume:
         self._machine = parts.machine
 
     def course(self, robot: RestingRobot) -> Course:
-        insertion = self._insertion
         self._obstacles.refresh()
+        return self._remainder()._replace(lumen=self._insertion.lumen)
+
+    def _remainder(self) -> Course:
+        insertion = self._insertion
         way, record = insertion.remainder().stretched(1 / self._speed), insertion.record
         if insertion.state is RobotState.APPROACHING:
             return Course(way, from_outside=True, approach_to=way.planned)
@@ -105,7 +118,7 @@ class Retract:
         if not self._insertion.inserted and self._depth_m <= OUTSIDE_DEPTH_M:
             return None
         way = self._insertion.way_out(self._depth_m).stretched(1 / self._speed)
-        return Course(way, Phase.RETRACT, outwards=True)
+        return Course(way, Phase.RETRACT, outwards=True, lumen=self._insertion.lumen)
 
 
 class FreeMove:

@@ -78,6 +78,7 @@ class GoalRunner:
                 approaching=bool(approach or course.free_move),
                 corrected=course.corrected,
                 outwards=course.outwards,
+                lumen=course.lumen,
             )
             if course.phase is Phase.FOLLOW:
                 self._show(way.planned, approach)

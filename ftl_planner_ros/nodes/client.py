@@ -10,14 +10,17 @@ from rclpy.qos import QoSProfile
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
+from ftl_planner_ros import msg
 from ftl_planner_ros.action import ExecuteFTL
 from ftl_planner_ros.errors import FTLError, InvalidOptionError, NotReadyError
+from ftl_planner_ros.lumen.lumen import Lumen
 from ftl_planner_ros.msg import ExecutorStatus
 from ftl_planner_ros.ros.calls import ANSWER_POLL_S, new_context, require, spin_for, wait_until
 from ftl_planner_ros.ros.control.executor_client import ExecutorClient, OnFeedback
 from ftl_planner_ros.ros.control.polling import take
 from ftl_planner_ros.ros.control.recovery import recover_arm, recover_tendons
 from ftl_planner_ros.ros.control.stopping import stop_robot
+from ftl_planner_ros.ros.lumens import lumen_to_message
 from ftl_planner_ros.ros.messages import LATCHED, trajectory_to_message
 from ftl_planner_ros.ros.names import checked_namespace
 from ftl_planner_ros.ros.plan_request import plan_request
@@ -124,7 +127,12 @@ class Client:
         plan = self.plan(waypoints, frame_id, from_here=True, **options)
         outside = not self._newest_status().inserted
         result = self.execute(
-            plan.trajectory, approach=outside, speed=speed, on_feedback=on_feedback, correct=correct
+            plan.trajectory,
+            approach=outside,
+            speed=speed,
+            on_feedback=on_feedback,
+            correct=correct,
+            lumen=plan.lumen,
         )
         result.message = " ".join([result.message, *plan.warnings])
         return result
@@ -138,15 +146,16 @@ class Client:
         on_feedback: OnFeedback | None = None,
         machine_fingerprint: str = "",
         correct: bool = False,
+        lumen: msg.Lumen | Lumen | None = None,
     ) -> ExecuteFTL.Result:
         """Runs the `trajectory` of a response from `plan`, or of a `Plan` such as a loaded one.
 
         Ctrl-C, or an exception in `on_feedback`, first slows the robot to rest.
         `machine_fingerprint` is the plan's; by default that of this client's last plan.
-        `correct` steers by the tracker.
+        `correct` steers by the tracker. `lumen` is the plan's, for the log and the view.
         """
         goal = _goal_to_follow(trajectory, approach, speed)
-        goal.correct = bool(correct)
+        goal.correct, goal.lumen = bool(correct), _lumen_message(lumen)
         return self._move_as_planned(goal, on_feedback, machine_fingerprint)
 
     def move(
@@ -283,6 +292,14 @@ def _goal_to_follow(trajectory: object, approach: bool, speed: float) -> Execute
             "message, or a plan's `trajectory` or `approach` if it has one."
         )
     return ExecuteFTL.Goal(trajectory=trajectory, approach=bool(approach), speed=float(speed))
+
+
+def _lumen_message(lumen: object) -> msg.Lumen:
+    if isinstance(lumen, msg.Lumen):
+        return lumen
+    if lumen is None or isinstance(lumen, Lumen):
+        return lumen_to_message(lumen)
+    raise InvalidOptionError(f"The lumen is of type {type(lumen).__name__}. Give a plan's `lumen`.")
 
 
 def _successful(answer: Any) -> Any:

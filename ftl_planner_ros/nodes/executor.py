@@ -37,6 +37,7 @@ from ftl_planner_ros.ros.executor.action import result_of, steps_of
 from ftl_planner_ros.ros.executor.controllers import remote_controllers
 from ftl_planner_ros.ros.executor.journal import Journal
 from ftl_planner_ros.ros.executor.parameters import EXECUTOR_PARAMETERS
+from ftl_planner_ros.ros.lumens import lumen_to_message
 from ftl_planner_ros.ros.messages import LATCHED, doubles
 from ftl_planner_ros.ros.runtime import run
 from ftl_planner_ros.trajectory.trajectory import Trajectory
@@ -184,9 +185,9 @@ class Executor(Node):
         return response
 
     def _show(self, trajectory: Trajectory, approach: Trajectory | None) -> None:
-        self._reporter.motion(
-            PlannedMotion(positions=doubles(trajectory.evenly(_SHOWN_STEPS))), approach
-        )
+        positions, lumen = doubles(trajectory.evenly(_SHOWN_STEPS)), self._insertion.lumen
+        motion = PlannedMotion(positions=positions, lumen=lumen_to_message(lumen))
+        self._reporter.motion(motion, approach)
 
     def _show_tip(self) -> None:
         if (samples := self._tracker.take()) and self._controllers.heard:

@@ -26,6 +26,7 @@ from ftl_planner_ros.ros.backends import backend_factory
 from ftl_planner_ros.ros.display.reports import Reporter, path_fields
 from ftl_planner_ros.ros.frames import Frames
 from ftl_planner_ros.ros.library_client import LibraryClient
+from ftl_planner_ros.ros.lumens import lumen_to_message
 from ftl_planner_ros.ros.parameters import BACKEND, ROBOT, SCENE, Parameter, declare, values
 from ftl_planner_ros.ros.precompile import precompile, starter_library
 from ftl_planner_ros.ros.runtime import run
@@ -173,6 +174,7 @@ class PlannerNode(Node):
             ended_by=plan.ended_by,
             timed_out=plan.timed_out,
             clearance=plan.clearance_m or 0.0,
+            lumen=lumen_to_message(plan.lumen),
         )
         for field in ("trajectory", "approach"):
             if (trajectory := getattr(plan, field)) is not None:
@@ -203,6 +205,7 @@ class PlannerNode(Node):
             tip_path=messages.points_to_messages(plan.in_arm_frame(plan.backbones[:, -1])),
             base_poses=poses,
             clarke=response.clarke,
+            lumen=response.lumen,
             **path_fields(*path),
         )
         if plan.trajectory is not None and plan.step_times_s is not None:

@@ -7,6 +7,8 @@ import numpy as np
 
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import PathTooLongError
+from ftl_planner_ros.lumen.lumen import Lumen
+from ftl_planner_ros.lumen.thinning import lumen_around
 from ftl_planner_ros.paths.path import TipPath, make_path
 from ftl_planner_ros.paths.polyline import arc_lengths, subdivide
 from ftl_planner_ros.paths.truncation import cut, reachable_arc
@@ -84,6 +86,11 @@ class Job:
         rows = cut(np.column_stack([self.waypoints, *radii]), arc_m)
         radii_m = rows[:, 3].copy() if radii else None
         return replace(self, waypoints=rows[:, :3].copy(), radii_m=radii_m)
+
+    def lumen(self) -> Lumen | None:
+        """The whole wall, also beyond a cut, since a real tip may overshoot."""
+        own = self.waypoints, self.radii_m, self.mesh, self.arm_from_frame
+        return lumen_around(self.longest, *own)
 
     @cached_property
     def _wall(self) -> Wall | None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ftl_planner_ros.common import Array
+from ftl_planner_ros.lumen.lumen import Lumen
 from ftl_planner_ros.robot.config import RobotConfig
 from ftl_planner_ros.robot.poses import transform
 from ftl_planner_ros.trajectory.trajectory import Trajectory
@@ -26,6 +27,7 @@ class Plan:
     path_deviation_m: float  # of the tip's path from the waypoints' own
     stage_seconds: dict[str, float]
     clearance_m: float | None = None  # the body's least gap to the lumen, if one was given
+    lumen: Lumen | None = None  # that wall, in the arm's frame
     ended_by: str = ""  # if the path was cut: length, reach, collision, deviation or lumen
     timed_out: bool = False  # whether the time limit left out tries that might have done better
     warnings: tuple[str, ...] = ()

@@ -6,12 +6,13 @@ import numpy as np
 
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import FileError
+from ftl_planner_ros.lumen.stored import lumen_arrays, take_lumen
 from ftl_planner_ros.pipeline.plan import Plan
 from ftl_planner_ros.robot.config import RobotConfig
 from ftl_planner_ros.storage.archive import read_archive, write_archive
 from ftl_planner_ros.trajectory.trajectory import Trajectory
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 has no lumen
 
 _NUMBERS = ("mean_deviation_m", "worst_deviation_m", "path_deviation_m")
 _ARRAYS = ("waypoints", "arm_from_frame", "q", "base", "backbones", "depths_m", "deviations_m")
@@ -24,7 +25,7 @@ def save_plan(plan: Plan, path: str | Path) -> None:
     header |= {name: getattr(plan, name) for name in ("clearance_m", "ended_by", "warnings")}
     header["timed_out"] = plan.timed_out
     header["robot"] = plan.robot_config.model_dump(mode="json")
-    arrays = {name: getattr(plan, name) for name in _ARRAYS}
+    arrays = {name: getattr(plan, name) for name in _ARRAYS} | lumen_arrays(plan.lumen)
     if plan.trajectory is not None:
         header["joint_names"] = list(plan.trajectory.joint_names)
         arrays["step_times_s"] = plan.step_times_s
@@ -40,6 +41,7 @@ def load_plan(path: str | Path) -> Plan:
     try:
         config = RobotConfig.model_validate(header["robot"])
         names = tuple(str(name) for name in header.get("joint_names", ()))
+        lumen = take_lumen(arrays)
         _check_arrays(arrays, config, len(names))
         trajectories = {
             name: Trajectory(names, *(arrays[f"{name}_{part}"] for part in _PARTS))
@@ -51,6 +53,7 @@ def load_plan(path: str | Path) -> Plan:
             method=str(header["method"]),
             stage_seconds={str(k): float(v) for k, v in dict(header["stage_seconds"]).items()},
             clearance_m=None if (gap_m := header.get("clearance_m")) is None else float(gap_m),
+            lumen=lumen,
             ended_by=str(header.get("ended_by", "")),
             timed_out=bool(header.get("timed_out", False)),
             warnings=tuple(map(str, header.get("warnings", ()))),

@@ -8,6 +8,7 @@ from std_srvs.srv import Trigger
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import InvalidOptionError, NotReadyError, suggest
+from ftl_planner_ros.physics.arm_body import ArmBody
 from ftl_planner_ros.ros import parameters
 from ftl_planner_ros.ros.clock import instant, steady_s, steady_timer
 from ftl_planner_ros.ros.control.states import ARM_STATES
@@ -15,7 +16,6 @@ from ftl_planner_ros.ros.control.trajectory_server import TrajectoryServer
 from ftl_planner_ros.ros.messages import joint_state
 from ftl_planner_ros.ros.parameters import ROBOT, Parameter
 from ftl_planner_ros.ros.runtime import run
-from ftl_planner_ros.sim.arm_body import ArmBody
 from ftl_planner_ros.sim.faults import serve_faults
 from ftl_planner_ros.trajectory.following import ActiveTrajectory, Tolerances
 

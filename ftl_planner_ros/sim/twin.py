@@ -7,6 +7,11 @@ from std_msgs.msg import Header
 
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.errors import InvalidOptionError, suggest
+from ftl_planner_ros.physics import tip_sensor
+from ftl_planner_ros.physics.model_body import ModelBody
+from ftl_planner_ros.physics.spool import STALL_TORQUE_NM
+from ftl_planner_ros.physics.tip_sensor import SensorSettings, TipSensor
+from ftl_planner_ros.physics.twin_body import TwinBody
 from ftl_planner_ros.ros.clock import now_s, steady_s
 from ftl_planner_ros.ros.control.tracker import TIP
 from ftl_planner_ros.ros.messages import to_seconds, to_time
@@ -14,11 +19,7 @@ from ftl_planner_ros.ros.parameters import Parameter
 from ftl_planner_ros.ros.runtime import run
 from ftl_planner_ros.servos import defaults
 from ftl_planner_ros.servos.settings import metres_per_tick
-from ftl_planner_ros.sim import servo_bus, sim_servos, tip_sensor
-from ftl_planner_ros.sim.model_body import ModelBody
-from ftl_planner_ros.sim.spool import STALL_TORQUE_NM
-from ftl_planner_ros.sim.tip_sensor import SensorSettings, TipSensor
-from ftl_planner_ros.sim.twin_body import TwinBody
+from ftl_planner_ros.sim import servo_bus, sim_servos
 
 PARAMETERS = sim_servos.PARAMETERS | {
     "seed": Parameter(0, "Decides how it differs from the robot file.", (0, 1_000_000)),

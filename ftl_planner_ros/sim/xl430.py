@@ -4,10 +4,10 @@ import math
 import random
 from collections.abc import Sequence
 
+from ftl_planner_ros.physics.spool import TOP_SPEED_TICKS_S, Spool
 from ftl_planner_ros.servos import registers as reg
 from ftl_planner_ros.servos.registers import Register
 from ftl_planner_ros.sim.packets import Error
-from ftl_planner_ros.sim.spool import TOP_SPEED_TICKS_S, Spool
 
 BOOT_S = 0.3
 _TABLE_BYTES = 662

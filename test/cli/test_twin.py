@@ -12,7 +12,7 @@ from ftl_planner_ros.api import Robot
 from ftl_planner_ros.bench.tracking import true_insertion
 from ftl_planner_ros.calibration.recording import read_recording
 from ftl_planner_ros.nodes.client import Client
-from ftl_planner_ros.sim.tip_sensor import SensorSettings, TipSensor
+from ftl_planner_ros.physics.tip_sensor import SensorSettings, TipSensor
 from ftl_planner_ros.tracking.registration import Registration
 
 from helpers.commands import FTL, ftl, ftl_process, ftl_up

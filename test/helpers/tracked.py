@@ -5,9 +5,9 @@ from scipy.spatial.transform import Rotation
 
 from ftl_planner_ros.execution.motion.controller import GoalStatus
 from ftl_planner_ros.paths.polyline import distance_to_line, interpolate
+from ftl_planner_ros.physics.tip_sensor import SensorSettings, TipSensor
+from ftl_planner_ros.physics.twin_body import TwinBody
 from ftl_planner_ros.robot.tendons import correction_easing
-from ftl_planner_ros.sim.tip_sensor import SensorSettings, TipSensor
-from ftl_planner_ros.sim.twin_body import TwinBody
 from ftl_planner_ros.tracking.samples import TrackerSample
 
 from helpers.motions import MACHINE

@@ -13,10 +13,10 @@ from lifecycle_msgs.srv import ChangeState
 from sensor_msgs.msg import JointState
 
 from ftl_planner_ros.execution.motion.controller import GoalStatus, TrajectoryCommand
+from ftl_planner_ros.physics.spool import TENSION_PER_TICK
 from ftl_planner_ros.ros.control.remote_controller import RemoteController
 from ftl_planner_ros.ros.control.states import ARM_STATES
 from ftl_planner_ros.ros.messages import to_duration, to_seconds, to_time
-from ftl_planner_ros.sim.spool import TENSION_PER_TICK
 
 from helpers.motions import HOME, MACHINE, REACH, insertion, line
 from helpers.rig import ARM, TENDONS, Goal, Result

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from ftl_planner_ros.errors import NotReadyError
+from ftl_planner_ros.physics.spool import TENSION_PER_TICK
 from ftl_planner_ros.servos import registers as reg
 from ftl_planner_ros.servos.bus import NoReplyError
 from ftl_planner_ros.servos.slack import take_up_slack
 from ftl_planner_ros.servos.zero_guard import OVERRIDE_S, ZeroGuard
-from ftl_planner_ros.sim.spool import TENSION_PER_TICK
 
 from helpers.servos import TICK_M, cycle_until, pull, shafts
 

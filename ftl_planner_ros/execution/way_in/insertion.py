@@ -23,6 +23,7 @@ from ftl_planner_ros.execution.way_in.state import (
     check_transition,
 )
 from ftl_planner_ros.execution.way_in.store import Store
+from ftl_planner_ros.lumen.lumen import Lumen
 from ftl_planner_ros.pipeline.entry import Entry, entry_of
 from ftl_planner_ros.trajectory.offsetting import shifted
 from ftl_planner_ros.trajectory.trajectory import Trajectory
@@ -99,6 +100,11 @@ class Insertion:
     @property
     def expected_tip(self) -> ExpectedTip | None:
         return self._record.expected_tip if self._record else None
+
+    @property
+    def lumen(self) -> Lumen | None:
+        """The wall around the route, if a goal has brought one."""
+        return self._store.lumen if self._record else None
 
     @property
     def place_s(self) -> float:
@@ -214,9 +220,11 @@ class Insertion:
         approaching: bool = False,
         corrected: bool = False,
         outwards: bool = False,
+        lumen: Lumen | None = None,
     ) -> Array:
         """A new goal: the route is now the way in up to here, then `way`. Returns its places."""
         self._store.save_entry(self.last_entry())
+        self._write(lambda: self._store.save_lumen(lumen), must_store=not outwards)
         state = RobotState.APPROACHING if approaching else RobotState.STOPPED
         record = Record(state, way.taken, way.aim, corrected=corrected, outwards=outwards)
         if self.inserted:

@@ -1,4 +1,4 @@
-"""The files that outlast the executor: the record, and the entry that the robot last left."""
+"""The files that outlast the executor: the record, its wall, and the entry that was last left."""
 
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -8,6 +8,8 @@ from pathlib import Path
 from ftl_planner_ros.errors import FileError
 from ftl_planner_ros.execution.way_in.record import Record
 from ftl_planner_ros.execution.way_in.state import RobotState
+from ftl_planner_ros.lumen.lumen import Lumen
+from ftl_planner_ros.lumen.stored import lumen_arrays, take_lumen
 from ftl_planner_ros.pipeline.entry import Entry
 from ftl_planner_ros.storage.archive import read_archive, write_archive
 from ftl_planner_ros.trajectory.limits import JointLimits
@@ -16,10 +18,13 @@ from ftl_planner_ros.trajectory.retiming import pause
 _ENTRY_FILE_NAME = "last_entry.npz"
 _ENTRY_KIND = "entry record"
 _ENTRY_VERSION = 1
+_LUMEN_FILE_NAME = "lumen.npz"  # apart from the record, which is written four times a second
+_LUMEN_KIND = "lumen"
+_LUMEN_VERSION = 1
 
 
 class Store:
-    """`file` is the record's, and the entry's file lies beside it."""
+    """`file` is the record's, and the others lie beside it."""
 
     def __init__(self, file: Path) -> None:
         self.entry: Entry | None = None
@@ -29,6 +34,10 @@ class Store:
         with suppress(FileError, KeyError):  # without it, the tip's own place stands in
             arrays = read_archive(self._entry_file, _ENTRY_KIND, _ENTRY_VERSION)[1]
             self.entry = Entry(*(arrays[name] for name in Entry._fields))
+        self.lumen: Lumen | None = None
+        self._lumen_file = file.with_name(_LUMEN_FILE_NAME)
+        with suppress(FileError, ValueError):  # the way out does not depend on it
+            self.lumen = take_lumen(read_archive(self._lumen_file, _LUMEN_KIND, _LUMEN_VERSION)[1])
 
     def load(self, limits: JointLimits) -> Record | None:
         """A damaged record is one of a robot that is inserted by an unknown way."""
@@ -45,6 +54,7 @@ class Store:
         wait([self._draft])  # or it might land on top of this
         if record is None:
             _remove(self._file)
+            self.save_lumen(None)
         else:
             record.save(self._file)
 
@@ -57,6 +67,13 @@ class Store:
         if entry is not None and entry is not self.entry:
             self.entry = entry  # it counts even if it cannot be written
             write_archive(self._entry_file, _ENTRY_KIND, _ENTRY_VERSION, {}, entry._asdict())
+
+    def save_lumen(self, lumen: Lumen | None) -> None:
+        if lumen is None:
+            _remove(self._lumen_file)
+        elif lumen is not self.lumen:
+            write_archive(self._lumen_file, _LUMEN_KIND, _LUMEN_VERSION, {}, lumen_arrays(lumen))
+        self.lumen = lumen
 
     def remove_entry(self) -> None:
         _remove(self._entry_file)

@@ -29,6 +29,10 @@ class Triangles:
             self._tree.squared_distance(*self._arrays, np.ascontiguousarray(points_m))[0]
         )
 
+    def nearest(self, points_m: Array) -> Array:
+        """The mesh's nearest point to each of these."""
+        return self._tree.squared_distance(*self._arrays, np.ascontiguousarray(points_m))[2]
+
     def hits(self, starts_m: Array, steps_m: Array) -> Array:
         """Whether each of these segments meets a triangle."""
         rays = np.ascontiguousarray(starts_m), np.ascontiguousarray(_RAY_SCALE * steps_m)

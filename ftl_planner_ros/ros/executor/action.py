@@ -7,6 +7,7 @@ from ftl_planner_ros.action import ExecuteFTL
 from ftl_planner_ros.errors import FTLError, InvalidOptionError
 from ftl_planner_ros.execution.core import ExecutorCore
 from ftl_planner_ros.execution.motion.tip_meter import TipErrors
+from ftl_planner_ros.lumen.stored import lumen_from_message
 from ftl_planner_ros.ros.messages import trajectory_from_message
 from ftl_planner_ros.trajectory.form import check_point_count
 
@@ -28,6 +29,8 @@ def steps_of(request: ExecuteFTL.Goal, core: ExecutorCore) -> Iterator[None]:
         raise InvalidOptionError(
             f"The depth is {depth_m:g}. Give metres from the entry, or 0 to leave altogether."
         )
+    if (lumen := lumen_from_message(request.lumen)) and command != request.RUN:
+        raise InvalidOptionError("Only RUN takes a lumen. A robot that is inside keeps its own.")
     if command in (request.RESUME, request.RETRACT):
         if request.trajectory.points or request.approach:
             raise InvalidOptionError(
@@ -39,7 +42,7 @@ def steps_of(request: ExecuteFTL.Goal, core: ExecutorCore) -> Iterator[None]:
     check_point_count(len(request.trajectory.points))
     trajectory = trajectory_from_message(request.trajectory)
     if command == request.RUN:
-        return core.run(trajectory, request.approach, request.correct, speed)
+        return core.run(trajectory, request.approach, request.correct, speed, lumen)
     if request.correct:
         raise InvalidOptionError("A free move follows no path, so it cannot be corrected.")
     return core.move_freely(trajectory, request.approach, speed)

@@ -1,0 +1,1 @@
+"""The wall that travels with a plan."""

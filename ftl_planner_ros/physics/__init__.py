@@ -1,0 +1,1 @@
+"""How the simulated hardware behaves, with no ROS."""
