@@ -5,7 +5,7 @@ import pytest
 from helpers.sequences import play
 
 # A corrected goal is killed: the next one begins beside the route, and the place is hard to find.
-_ONCE_FAILED = (152, 1159)
+_ONCE_FAILED = (55, 152, 228, 347, 1159)
 
 
 @pytest.mark.parametrize("seed", [*range(12), *_ONCE_FAILED])

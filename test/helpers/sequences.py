@@ -77,10 +77,19 @@ class Sequence:
             inside = [self.go_on] * 3 + [self.resume, self.retract, self.turn_off, self.restart]
             choices = inside if self.robot.insertion.inserted else [self.go_on] * 4 + [self.resume]
             choices[self.draw.integers(len(choices))]()
+        insertion = self.robot.insertion
+        entered_blind = insertion.inserted and np.array_equal(
+            insertion.record.route.positions[0], insertion.entry
+        )
         assert self.do("get out", lambda core: core.retract(), mishaps=False) is None
-        assert not self.robot.insertion.inserted
-        # The entry faces along x. The body may miss its model's length by a little.
-        assert self.robot.body.marker(None)[0] < self.path[0, 0] + 0.002, "The tip is still inside."
+        assert not insertion.inserted
+        if entered_blind:  # nothing put the body's tip at the entry, so the joints must be back
+            tip_m = MACHINE.tips(self.robot.commands[-1][None])[0]
+            assert np.linalg.norm(tip_m - self.path[0]) < DEPTH_TOLERANCE_M, (
+                "It is not at the entry."
+            )
+        else:  # the entry faces along x, and the body may miss its model's length by a little
+            assert self.robot.body.marker(None)[0] < self.path[0, 0] + 0.002, "It is still inside."
         self.check_commands()
 
     def plan(self, depth_m):

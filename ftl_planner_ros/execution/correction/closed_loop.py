@@ -1,6 +1,7 @@
 """A goal that is steered by the tracker: it checks the tracker, lines up, follows, and settles."""
 
 from collections.abc import Generator, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -188,7 +189,8 @@ class ClosedLoop:
             yield from self._mover.move(leg, corrector, steer)
         except ExecutionError as error:
             # The bends have let go as the robot slowed. The arm can do so only once it rests.
-            yield from take_back(self._parts, self._mover, error, taken.free_arm(), taken.note)
+            note = partial(taken.note, along_route=False)
+            yield from take_back(self._parts, self._mover, error, taken.free_arm(), note)
             raise
         finally:
             taken.close()

@@ -7,9 +7,10 @@ from ftl_planner_ros.common import Array
 from ftl_planner_ros.execution.correction.corrector import Corrector
 from ftl_planner_ros.execution.motion.supervision import SupervisedMotion
 from ftl_planner_ros.execution.way_in.insertion import Insertion
+from ftl_planner_ros.execution.way_in.record import Commands
 
 _DRAFT_PERIOD_S = 0.25  # so much of the correction is lost if the executor dies
-_DRAFT_AHEAD_S = np.linspace(0.05, 0.75, 15)
+_DRAFT_AHEAD_S = np.linspace(0, 0.75, 16)
 _SETTLING_BLEND_S = 1.0  # what settling adds is stored as spread over so much of the route's end
 
 
@@ -27,15 +28,15 @@ class WayTaken:
         self._rows = np.zeros((2, 2 + len(self._route.joint_names)))
         self._rows[0, :2], self._count = (-np.inf, insertion.place_s), 1
         self._motion: SupervisedMotion | None = None
-        self._drafted_s = -np.inf
+        self._drafts = _DraftTimer()
 
-    def note(self, motion: SupervisedMotion) -> None:
-        """Call it with each step of the correction."""
+    def note(self, motion: SupervisedMotion, along_route: bool = True) -> None:
+        """Call it with each step of the correction, and of a move that takes it back."""
         self._motion = motion
         self._append(motion)
-        if (now_s := motion.start_s + motion.time_s) > self._drafted_s + _DRAFT_PERIOD_S:
-            self._drafted_s = now_s
-            self._draft(motion)
+        if self._drafts.is_due(motion):
+            still_s = np.full(len(_DRAFT_AHEAD_S), self._insertion.place_s)
+            self._draft(motion, motion.places_s(_DRAFT_AHEAD_S) if along_route else still_s)
 
     def free_arm(self) -> Array | None:
         """If a correction was rejected: the present command, without the arm's share of that."""
@@ -53,13 +54,13 @@ class WayTaken:
             self._append(self._motion)
             self._insertion.amend(*self._places_and_offsets())
 
-    def _draft(self, motion: SupervisedMotion) -> None:
+    def _draft(self, motion: SupervisedMotion, coming_s: Array) -> None:
         """The arm's share is known ahead, so after a crash the arm tells how far the robot got."""
         places_s, offsets = self._places_and_offsets()
-        coming_s = motion.places_s(_DRAFT_AHEAD_S)
-        coming = motion.sent(_DRAFT_AHEAD_S) - self._route.sample(coming_s)
+        commands = Commands(motion.sent(_DRAFT_AHEAD_S), coming_s.tolist())
+        coming = commands.positions - self._route.sample(coming_s)
         self._machine.split(coming)[1][:] = self._machine.split(offsets[-1])[1]
-        self._insertion.draft(np.r_[places_s, coming_s], np.vstack([offsets, coming]))
+        self._insertion.draft(np.r_[places_s, coming_s], np.vstack([offsets, coming]), commands)
 
     def _append(self, motion: SupervisedMotion) -> None:
         if self._count == len(self._rows):
@@ -83,14 +84,29 @@ class SettlingTaken:
         self._insertion, self._end = insertion, insertion.place
         end_s = insertion.place_s
         self._places_s = np.array([max(insertion.goal_start_s, end_s - _SETTLING_BLEND_S), end_s])
-        self._drafted_s = -np.inf
+        self._drafts = _DraftTimer()
 
     def note(self, motion: SupervisedMotion) -> None:
         """Call it in each tick of a leg."""
-        if (now_s := motion.start_s + motion.time_s) > self._drafted_s + _DRAFT_PERIOD_S:
-            self._drafted_s = now_s
-            self._insertion.draft(self._places_s, np.outer([0, 1], motion.commanded() - self._end))
+        if self._drafts.is_due(motion):
+            commanded = motion.commanded()
+            commands = Commands(commanded[None], [float(self._places_s[-1])])
+            self._insertion.draft(self._places_s, np.outer([0, 1], commanded - self._end), commands)
 
     def close(self, setpoints: Array) -> None:
         """Settling has ended, with the robot held at `setpoints`."""
         self._insertion.amend(self._places_s, np.outer([0, 1], setpoints - self._end))
+
+
+class _DraftTimer:
+    """A draft is due at intervals, and whenever the arm's coming motion has changed."""
+
+    def __init__(self) -> None:
+        self._drafted_s, self._arm_changes = -np.inf, 0
+
+    def is_due(self, motion: SupervisedMotion) -> bool:
+        now_s = motion.start_s + motion.time_s
+        if now_s <= self._drafted_s + _DRAFT_PERIOD_S and motion.arm_changes == self._arm_changes:
+            return False
+        self._drafted_s, self._arm_changes = now_s, motion.arm_changes
+        return True

@@ -47,6 +47,7 @@ class SupervisedMotion:
         self.start_s = 0.0  # on steady time
         self.running = False  # both halves have taken their goals
         self.slowing = False
+        self.arm_changes = 0  # how often `move_arm` has replaced the trajectory
         self.arrived = False  # at the end of the trajectory, which a slow-down shortens
         self._machine, self._settings, self._controllers = machine, settings, controllers
         self._motion, self._stop_requested = motion, stop_requested
@@ -139,6 +140,7 @@ class SupervisedMotion:
         except ExecutionError:  # the gate has refused it, and the old motion goes on
             return False
         self._motion, self._differs_from_s = self._motion.changed(new), self.start_s + times_s[0]
+        self.arm_changes += 1
         self._answer_by_s = controllers.now() + _ANSWER_WAIT_S
         return True
 

@@ -13,7 +13,13 @@ from ftl_planner_ros.execution.errors import ExecutionError
 from ftl_planner_ros.execution.settings import ExecutionSettings
 from ftl_planner_ros.execution.way_in import retracing
 from ftl_planner_ros.execution.way_in.locating import find_on_route
-from ftl_planner_ros.execution.way_in.record import ON_PATH, Departure, ExpectedTip, Record
+from ftl_planner_ros.execution.way_in.record import (
+    ON_PATH,
+    Commands,
+    Departure,
+    ExpectedTip,
+    Record,
+)
 from ftl_planner_ros.execution.way_in.route import Route
 from ftl_planner_ros.execution.way_in.state import (
     RESTING_ON_ROUTE,
@@ -260,7 +266,7 @@ class Insertion:
         `expected_tip` holds wherever the motion may be cut short.
         """
         record = replace(self.record, state=RobotState.MOVING, expected_tip=expected_tip)
-        record = replace(record, departure=Departure(setpoints, record.place_s))
+        record = replace(record, departure=Departure(setpoints, record.place_s), commands=None)
         self._change("depart", record, must_store=not record.outwards)
 
     def advance(self, place_s: float) -> None:
@@ -272,9 +278,9 @@ class Insertion:
         if offsets.any():
             self._keep(self.record.amended(places_s, offsets))
 
-    def draft(self, places_s: Array, offsets: Array) -> None:
+    def draft(self, places_s: Array, offsets: Array, commands: Commands) -> None:
         """The same on disk alone, in case this process dies. It neither waits nor fails."""
-        record = self.record
+        record = replace(self.record, commands=commands)
         self._store.draft(lambda: record.amended(places_s, offsets))
 
     def stop(self, expected_tip: ExpectedTip | None) -> None:

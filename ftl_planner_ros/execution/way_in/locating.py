@@ -7,11 +7,14 @@ import numpy as np
 
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.execution.settings import ExecutionSettings, describe_gap
-from ftl_planner_ros.execution.way_in.record import Record
+from ftl_planner_ros.execution.way_in.record import Commands, Record
 from ftl_planner_ros.execution.way_in.rewinding import wound_back
 from ftl_planner_ros.execution.way_in.route import Route
+from ftl_planner_ros.paths.polyline import interpolate, subdivide
 
 _TENDONS_DOUBT = 3.0  # in a corrected goal, their distance from the route counts so much less
+_STEPS_PER_COMMAND = 50  # of the search between two stored commands
+_CLEARLY_NEARER = 0.1  # in units of the route's scale
 
 
 class Location(NamedTuple):
@@ -49,4 +52,25 @@ def find_on_route(
         aside = offset - line * np.clip(offset @ line / max(line @ line, 1e-12), 0, 1)
         if np.linalg.norm(aside) < np.linalg.norm((taut - on_route) / route.scale):
             place_s = departed_s
+    if record.commands and not stray:
+        place_s = _place_by_commands(route, record.commands, positions, place_s)
     return Location(place_s, stray)
+
+
+def _place_by_commands(
+    route: Route, commands: Commands, positions: Array, nearest_s: float
+) -> float:
+    """By the arm alone, whose commands are known ahead. `nearest_s` is the route's own answer."""
+
+    def from_arm(joints: Array) -> Array:
+        return route.machine.split((joints - positions) / route.scale)[0]
+
+    own_rows = np.arange(len(commands.places_s))
+    rows = subdivide(own_rows, _STEPS_PER_COMMAND)
+    distances = np.linalg.norm(interpolate(rows, own_rows, from_arm(commands.positions)), axis=1)
+    to_route = np.linalg.norm(from_arm(route.trajectory.sample(nearest_s)))
+    if distances.min() > to_route + _CLEARLY_NEARER:
+        return nearest_s  # the commands are stale, or the robot was moved since
+    place_s = float(np.interp(rows[distances.argmin()], own_rows, commands.places_s))
+    # If a later draft was lost, the robot may have gone on a little beyond the last command.
+    return max(place_s, nearest_s) if distances[-1] <= distances.min() else place_s

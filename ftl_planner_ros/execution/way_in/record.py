@@ -43,8 +43,18 @@ class Departure(NamedTuple):
     place_s: float
 
 
+class Commands(NamedTuple):
+    """What the controllers were about to do when a corrected motion was last stored.
+
+    The route has a correction only roughly, so after a crash these tell how far the robot got.
+    """
+
+    positions: Array  # (n, joints)
+    places_s: list[float]
+
+
 # Each is stored in the header as a list, whose first item is its array.
-_NOTES: dict[str, Any] = {"expected_tip": ExpectedTip, "departure": Departure}
+_NOTES: dict[str, Any] = {"expected_tip": ExpectedTip, "departure": Departure, "commands": Commands}
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +74,7 @@ class Record:
     outwards: bool = False  # the latest goal only retraces the way in
     expected_tip: ExpectedTip | None = None
     departure: Departure | None = None  # of the latest motion
+    commands: Commands | None = None  # of that motion, if its executor may have died in it
 
     @property
     def planned(self) -> Trajectory:
