@@ -29,3 +29,11 @@ def test_a_version_1_plan_still_leads_from_home_along_its_path():
     np.testing.assert_allclose(tips, plan.waypoints, atol=1e-4)
     np.testing.assert_allclose(plan.approach.positions[0, :7], machine.arm.home)
     np.testing.assert_allclose(plan.approach.positions[-1], plan.trajectory.positions[0])
+    assert plan.lumen is None
+
+
+def test_a_version_2_plan_still_has_its_wall():
+    plan = load_plan(FIXTURES / "plan_v2.npz")
+    assert plan.lumen.radii_m.tolist() == [0.009] * 3 and plan.lumen.faces.shape == (64, 3)
+    gaps_m = plan.lumen.clearances_m(plan.in_arm_frame(plan.backbones), 0.0055)
+    np.testing.assert_allclose(gaps_m.min(), plan.clearance_m, atol=3e-4)

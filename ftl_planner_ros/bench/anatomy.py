@@ -14,6 +14,7 @@ from ftl_planner_ros.bench.tables import Row
 from ftl_planner_ros.bench.vessels import centreline, tube
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.library.build import Progress
+from ftl_planner_ros.lumen.thinning import thin_mesh
 from ftl_planner_ros.paths.polyline import arc_lengths, interpolate
 from ftl_planner_ros.paths.truncation import cut
 from ftl_planner_ros.robot.robot import Robot
@@ -98,15 +99,24 @@ def mesh_memory() -> list[Row]:
     rows = []
     for rings, sides in ((401, 125), (1251, 400)):
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            megabytes, seconds = pool.submit(_load, rings, sides).result()
-        rows.append({"triangles": 2 * (rings - 1) * sides, "peak MB": megabytes, "load s": seconds})
+            measured = pool.submit(_load, rings, sides).result()
+        rows.append({"triangles": 2 * (rings - 1) * sides} | measured)
     return [row | {"ratio": row["peak MB"] / rows[0]["peak MB"]} for row in rows]
 
 
-def _load(rings: int, sides: int) -> tuple[float, float]:
+def _load(rings: int, sides: int) -> Row:
     LumenMesh(*tube(centreline(0), 0.012, 3, 3))
     arrays = tube(centreline(0), 0.012, rings, sides)
     Path("/proc/self/clear_refs").write_text("5")  # forgets the peak so far
     before = resident_mb("self")
-    seconds = timed(LumenMesh, *arrays)[1]
-    return resident_mb("self", "VmHWM") - before, seconds
+    mesh, seconds = timed(LumenMesh, *arrays)
+    megabytes = resident_mb("self", "VmHWM") - before
+    vertices_m, faces, error_m = thin_mesh(
+        mesh, centreline(0), Robot.from_config("fr3_pcc").length_m
+    )
+    return {
+        "peak MB": megabytes,
+        "load s": seconds,
+        "kB in a goal": 4 * (vertices_m.size + faces.size) / 1000,
+        "its tolerance mm": 1e3 * error_m,
+    }

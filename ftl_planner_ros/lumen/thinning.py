@@ -12,14 +12,16 @@ from ftl_planner_ros.planning.bounds.triangles import Triangles
 from ftl_planner_ros.robot.poses import transform
 
 MOST_POINTS = 500
-MOST_FACES = 10_000
+MOST_FACES = 20_000
+_FINE_ENOUGH = 0.0015  # of the robot's length: a rough copy with no more error is used as it is
+_TOUCHING = 0.01  # of the robot's length: a thin body's axis is this far from a wall that it meets
 _CLOSE_ENOUGH_M = 1e-5  # a centreline gets no further point for less than this
 _NEAR_SHARE = 0.1  # of the robot's length: so far around the path's own wall the mesh stays fine
 _STATIONS = 40  # along the path, from which the mesh's distance is measured
 _SAMPLES = 4000  # triangles or vertices, which stand for all in an estimate
 _COARSEST_LEVEL = 6
 _FACES_PER_CELL = 3.0  # about so many are left for each cell's area of surface
-_CELLS_PER_AXIS = 1 << 19  # three of these and a level fit in a key of 64 bits
+_CELLS_PER_AXIS = 1 << 19  # three of these, a level and a flag fit in a key of 64 bits
 
 
 def lumen_around(
@@ -66,19 +68,37 @@ def thin_tube(rows_m: Array) -> tuple[Array, float]:
 def thin_mesh(
     mesh: LumenMesh, stations_m: Array, robot_length_m: float
 ) -> tuple[Array, Array, float]:
-    """Vertices, faces, and the largest error that was found near the stations.
+    """Vertices, faces, and their largest error near the stations.
 
-    The vertices in each cell of a grid are merged. The cells double in size with each doubling of
-    the distance from the path, so a whole phantom is kept, and is exact only where that matters.
+    A small mesh is its own rough copy, and a single vessel's is fine enough. Both cost nothing.
     """
-    vertices_m, faces = mesh.vertices_m, mesh.faces
-    if len(faces) <= MOST_FACES:
-        used, corners = np.unique(faces, return_inverse=True)
-        return vertices_m[used], corners.reshape(-1, 3), 0.0
+    vertices_m, faces = mesh._rough.triangles.arrays
+    error_m = mesh._rough.error_at_m(_TOUCHING * robot_length_m)
+    if len(faces) <= MOST_FACES and error_m <= _FINE_ENOUGH * robot_length_m:
+        return *_without_repeats(vertices_m, faces), error_m
     near_m = _NEAR_SHARE * robot_length_m + np.median(mesh._whole.distances(stations_m))
-    levels = _levels(vertices_m, stations_m, near_m)
+    return _graded(mesh.vertices_m, mesh.faces, stations_m, near_m)
+
+
+def _without_repeats(vertices_m: Array, faces: Array) -> tuple[Array, Array]:
+    """With each place once among the vertices, and none that no triangle has."""
+    used, corners = np.unique(faces, return_inverse=True)
+    rows = vertices_m[used].view("V24").ravel()  # as bytes, which sort sooner than rows do
+    _, firsts, same = np.unique(rows, return_index=True, return_inverse=True)
+    return vertices_m[used[firsts]], same[corners].reshape(-1, 3)
+
+
+def _graded(
+    vertices_m: Array, faces: Array, stations_m: Array, near_m: float
+) -> tuple[Array, Array, float]:
+    """The vertices in each cell of a grid are merged.
+
+    The cells double in size with each doubling of the distance from the path. So a whole phantom
+    is kept, and is fine only where that matters.
+    """
+    levels, rims = _levels(vertices_m, stations_m, near_m), _on_rims(len(vertices_m), faces)
     cell_m = _first_cell_m(vertices_m, faces, levels)
-    while len((merged := _merged(vertices_m, faces, levels, cell_m))[1]) > MOST_FACES:
+    while len((merged := _merged(vertices_m, faces, levels, rims, cell_m))[1]) > MOST_FACES:
         cell_m *= 1.05 * np.sqrt(len(merged[1]) / MOST_FACES)
     means_m, corners, cells = merged
     return means_m, corners, _error_m(means_m, corners, vertices_m, cells, levels == 0)
@@ -92,6 +112,14 @@ def _levels(vertices_m: Array, stations_m: Array, near_m: float) -> Array:
     distances_m = KDTree(stations_m).query(vertices_m[firsts])[0] - near_m / 2
     doublings = np.ceil(np.log2(np.maximum(distances_m / near_m, 1)))
     return np.minimum(doublings, _COARSEST_LEVEL).astype(np.int64)[groups]
+
+
+def _on_rims(count: int, faces: Array) -> Array:
+    """Marks the vertices at an opening. Any other has each of its neighbours in two triangles."""
+    unpaired = np.zeros(count, np.int64)
+    for own, second, third in (faces.T, faces.T[[1, 2, 0]], faces.T[[2, 0, 1]]):
+        np.bitwise_xor.at(unpaired, own, second ^ third)
+    return unpaired != 0
 
 
 def _first_cell_m(vertices_m: Array, faces: Array, levels: Array) -> float:
@@ -112,10 +140,11 @@ def _keys(vertices_m: Array, levels: Array, cell_m: float) -> Array:
 
 
 def _merged(
-    vertices_m: Array, faces: Array, levels: Array, cell_m: float
+    vertices_m: Array, faces: Array, levels: Array, rims: Array, cell_m: float
 ) -> tuple[Array, Array, Array]:
     """The cells' mean vertices, the triangles between those, and each old vertex's cell."""
-    cells = np.unique(_keys(vertices_m, levels, cell_m), return_inverse=True)[1]
+    # A rim merges only with itself, or it would shrink back by half a cell.
+    cells = np.unique(2 * _keys(vertices_m, levels, cell_m) + rims, return_inverse=True)[1]
     counts = np.bincount(cells)
     means_m = np.column_stack([np.bincount(cells, own) / counts for own in vertices_m.T])
     first, second, third = corners = cells[faces.T]

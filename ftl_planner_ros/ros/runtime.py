@@ -43,7 +43,7 @@ def run(
     does `favoured`, for a larger share of a busy processor.
     """
     pool = _thread_ids() - {os.getpid()}  # numpy's threads wait by spinning
-    _on_stop_signal(signal.default_int_handler)
+    _on_stop_signal(_interrupt_once)
     try:
         # rclpy's own handler would end the context before a moving robot could be stopped.
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
@@ -65,7 +65,7 @@ def run(
 
 def run_once(name: str, job: Callable[[Node], None]) -> None:
     """For a node that does one thing. Only if that is done does it exit with 0."""
-    _on_stop_signal(signal.default_int_handler)
+    _on_stop_signal(_interrupt_once)
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         node, executor = Node(name), SingleThreadedExecutor()
@@ -119,6 +119,12 @@ def _spin(node: Node, threads: int) -> None:
 
 def _thread_ids() -> set[int]:
     return {int(task.name) for task in Path("/proc/self/task").iterdir()}
+
+
+def _interrupt_once(_number: int, _frame: object) -> None:
+    """A launch sends a second signal on the heels of Ctrl-C, which must not break the clean-up."""
+    _on_stop_signal(lambda *_: None)  # unlike SIG_IGN, this also takes one that is already pending
+    raise KeyboardInterrupt
 
 
 def _on_stop_signal(handler: Callable[..., object] | signal.Handlers) -> None:

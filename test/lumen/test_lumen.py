@@ -91,18 +91,19 @@ def test_a_dense_tube_is_thinned_within_its_tolerance_and_keeps_a_lone_narrowing
     assert distance_to_line(line_m, rows_m[:, :3]).max() <= error_m
 
 
-def test_a_large_mesh_is_thinned_within_its_tolerance_and_keeps_a_wire():
-    line_m = np.linspace([0, 0, 0], [0.6, 0, 0], 1000)
+@pytest.mark.parametrize("length_m", [0.15, 2.0], ids=["one vessel", "a whole phantom"])
+def test_a_large_mesh_is_thinned_within_its_tolerance_and_keeps_a_wire(length_m):
+    line_m = np.linspace([0, 0, 0], [length_m, 0, 0], 1000)
     vertices_m, faces = tube_mesh(line_m, 0.006, sides=60)
     wire_m = np.linspace([0.05, -0.005, 0.003], [0.05, 0.005, 0.003], 40)
     wire_vertices_m, wire_faces = tube_mesh(wire_m, 0.00003, sides=5)
     faces = np.vstack([faces, len(vertices_m) + wire_faces])
     mesh = LumenMesh(np.vstack([vertices_m, wire_vertices_m]), faces)
-    *thinned, error_m = thin_mesh(mesh, line_m[:250:6], 0.18)
-    assert MOST_FACES / 2 < len(thinned[1]) <= MOST_FACES and thinned[0][:, 0].max() > 0.58
+    *thinned, error_m = thin_mesh(mesh, np.linspace([0, 0, 0], [0.15, 0, 0], 40), 0.18)
+    assert len(thinned[1]) <= MOST_FACES and thinned[0][:, 0].max() > 0.95 * length_m
     points_m = np.random.default_rng(0).uniform([0, -4e-3, -4e-3], [0.15, 4e-3, 4e-3], (3000, 3))
     kinder_m = Triangles(*thinned).distances(points_m) - mesh._whole.distances(points_m)
-    assert kinder_m.max() <= error_m < 0.001
+    assert kinder_m.max() <= error_m < 0.0006
 
 
 @pytest.mark.parametrize("kind", ["radii", "mesh", "large mesh"])

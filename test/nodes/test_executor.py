@@ -9,6 +9,7 @@ from action_msgs.msg import GoalStatus
 from sensor_msgs.msg import JointState
 
 from ftl_planner_ros.errors import InvalidOptionError
+from ftl_planner_ros.msg import Lumen
 from ftl_planner_ros.nodes.client import Client, RequestError
 from ftl_planner_ros.ros.messages import to_seconds, trajectory_to_message
 
@@ -31,6 +32,8 @@ def with_value(field, value, point=7):
 
 def test_malformed_goals_are_refused_with_a_reason_and_nothing_moves(rig):
     names, times_s = MACHINE.joint_names, insertion().times_s
+    line_m = [0.0, 0.0, 0.0, 1.0, 0.0, 0.0]
+    tube, torn = Lumen(centreline=line_m, radii=[0.1] * 2), Lumen(centreline=line_m, faces=[7])
     bad = [
         (None, {}, Result.INVALID_GOAL, "0 points"),
         (insertion().select(names[:7]), {}, Result.INVALID_GOAL, "lacks ['tendon_1'"),
@@ -56,6 +59,8 @@ def test_malformed_goals_are_refused_with_a_reason_and_nothing_moves(rig):
         (line(HOME + ASIDE * 0.18, REACH, 2.0), {}, Result.NOT_AT_START, "The tip is 11"),
         (insertion(), {"machine_fingerprint": "0f"}, Result.WRONG_ROBOT, "another robot"),
         (line(HOME, np.r_[REACH[:7], [0.006] * 9], 3.0), {}, Result.LIMIT_EXCEEDED, "compress"),
+        (insertion(), {"lumen": torn}, Result.INVALID_GOAL, "The lumen has a mesh without"),
+        (None, {"command": Goal.RETRACT, "lumen": tube}, Result.INVALID_GOAL, "Only RUN"),
         (None, {"command": Goal.RESUME}, Result.NOTHING_TO_RESUME, "unfinished"),
     ]
     before = rig.positions()

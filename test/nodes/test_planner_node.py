@@ -16,6 +16,7 @@ from ftl_planner_ros import errors
 from ftl_planner_ros.api import load_plan
 from ftl_planner_ros.bench.vessels import tube
 from ftl_planner_ros.bringup.specs import NodeSpec
+from ftl_planner_ros.lumen.stored import lumen_from_message
 from ftl_planner_ros.msg import PlannedMotion
 from ftl_planner_ros.nodes.planner import PARAMETERS
 from ftl_planner_ros.robot.poses import pose_from_config, transform
@@ -164,6 +165,12 @@ def test_a_lumens_mesh_truncation_and_warnings_reach_the_planner_and_come_back(g
     response = plan(graph, method="corridor", **wall)
     assert response.message.startswith("corridor") and response.clearance > 0.003
     assert (response.ended_by, list(response.warnings)) == ("", [])
+    bodies_m = bundled("fr3_pcc").machine.backbones(
+        messages.trajectory_from_message(response.trajectory).evenly(100)
+    )
+    gaps_m = lumen_from_message(response.lumen).clearances_m(bodies_m, 0.0055)
+    assert gaps_m.min() == pytest.approx(response.clearance, abs=5e-4)
+    assert lumen_from_message(plan(graph).lumen) is None
 
 
 def test_a_frame_of_the_robot_file_is_used_and_the_display_is_in_the_arms(graph, folder):

@@ -35,3 +35,20 @@ def test_a_node_changes_the_share_of_no_session_but_its_own(own_session):
         pytest.skip("this kernel does not group sessions")
     assert session == ([str(process)] if own_session else before)
     assert after == before
+
+
+_SIGNALLED_TWICE = """
+import os, signal
+from ftl_planner_ros.ros.runtime import run
+def start():
+    try:
+        os.kill(os.getpid(), signal.SIGINT)
+    finally:
+        os.kill(os.getpid(), signal.SIGINT)
+        print("cleaned up")
+run(start)
+"""
+
+
+def test_a_second_signal_at_the_start_does_not_break_the_clean_up():
+    assert subprocess.check_output([sys.executable, "-c", _SIGNALLED_TWICE]) == b"cleaned up\n"

@@ -21,22 +21,20 @@ class Triangles:
     def __init__(self, vertices_m: Array, faces: Array) -> None:
         import igl  # most plans have no mesh
 
-        self._arrays, self._tree = (vertices_m, faces), igl.AABB()
-        self._tree.init(*self._arrays)
+        self.arrays, self._tree = (vertices_m, faces), igl.AABB()
+        self._tree.init(*self.arrays)
 
     def distances(self, points_m: Array) -> Array:
-        return np.sqrt(
-            self._tree.squared_distance(*self._arrays, np.ascontiguousarray(points_m))[0]
-        )
+        return np.sqrt(self._tree.squared_distance(*self.arrays, np.ascontiguousarray(points_m))[0])
 
     def nearest(self, points_m: Array) -> Array:
         """The mesh's nearest point to each of these."""
-        return self._tree.squared_distance(*self._arrays, np.ascontiguousarray(points_m))[2]
+        return self._tree.squared_distance(*self.arrays, np.ascontiguousarray(points_m))[2]
 
     def hits(self, starts_m: Array, steps_m: Array) -> Array:
         """Whether each of these segments meets a triangle."""
         rays = np.ascontiguousarray(starts_m), np.ascontiguousarray(_RAY_SCALE * steps_m)
-        faces, shares, _ = self._tree.intersect_ray_first(*self._arrays, *rays)
+        faces, shares, _ = self._tree.intersect_ray_first(*self.arrays, *rays)
         return (faces >= 0) & (_RAY_SCALE * shares <= 1)
 
 
@@ -55,6 +53,10 @@ class RoughCopy(NamedTuple):
         """
         squares = (distances_m - self.error_m).clip(min=0) ** 2 - self.edge_m**2 / 3
         return np.sqrt(squares.clip(min=0))
+
+    def error_at_m(self, distance_m: float) -> float:
+        """How much nearer the original can be, where the copy is at least this far."""
+        return distance_m - float(self.least(np.array(distance_m)))
 
 
 def rough_copy(vertices_m: Array, faces: Array) -> RoughCopy | None:

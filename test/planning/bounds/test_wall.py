@@ -48,7 +48,7 @@ def test_no_level_of_the_grids_overrates_a_distance_even_to_a_thorn():
     vertices_m = vertices_m.copy()
     vertices_m[30_000] = (vertices_m[30_000] + PATH[85]) / 2
     mesh = LumenMesh(vertices_m, faces)
-    assert len(mesh._rough.triangles._arrays[1]) < len(faces) / 4
+    assert len(mesh._rough.triangles.arrays[1]) < len(faces) / 4
     wall = Wall(mesh, np.eye(4), make_path(PATH, 0.1865))
     points_m = np.random.default_rng(1).normal(PATH[np.r_[10:160, [85] * 150]], 0.003)
     true_m = true_distances_m((vertices_m, faces), points_m)
