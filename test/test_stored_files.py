@@ -36,4 +36,5 @@ def test_a_version_2_plan_still_has_its_wall():
     plan = load_plan(FIXTURES / "plan_v2.npz")
     assert plan.lumen.radii_m.tolist() == [0.009] * 3 and plan.lumen.faces.shape == (64, 3)
     gaps_m = plan.lumen.clearances_m(plan.in_arm_frame(plan.backbones), 0.0055)
-    np.testing.assert_allclose(gaps_m.min(), plan.clearance_m, atol=3e-4)
+    # The mesh is an octagon, whose sides are nearer than its corners.
+    assert plan.clearance_m < gaps_m.min() < 0.009 * np.cos(np.pi / 8) - 0.0055
