@@ -118,7 +118,7 @@ class Executor(Node):
             if self._job is not None or self._closing:
                 raise ExecutionError("BUSY", "Another goal is running. Wait for it, or cancel it.")
             self._core.configure(self._read_settings())
-            self._journal.begin(request := goal.handle.request)
+            self._journal.begin(request := goal.handle.request, self._insertion)
             self._tracker.prepare()
             if request.machine_fingerprint not in ("", self._fingerprint):
                 raise ExecutionError(
@@ -154,7 +154,7 @@ class Executor(Node):
         self._ticks += 1
         if self._ticks % _FEEDBACK_TICKS == 0 and (progress := self._core.progress()):
             goal.handle.publish_feedback(feedback := ExecuteFTL.Feedback(**progress._asdict()))
-            self._journal.add("feedback", lambda: feedback)
+            self._journal.feedback(feedback)
 
     def _end(self, goal: Goal, error: Exception, errors: TipErrors | None = None) -> None:
         result = result_of(error, self._insertion.depth_m, errors)

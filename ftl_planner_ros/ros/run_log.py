@@ -5,15 +5,16 @@ import shutil
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from ftl_planner_ros.errors import FTLError
 from ftl_planner_ros.ros.schemas import definition, serialised
 from ftl_planner_ros.storage.mcap_file import McapFile
-from ftl_planner_ros.tracking.run_file import FORMAT, VERSION
+from ftl_planner_ros.tracking.logs.topics import FORMAT, VERSION
 
 _PERIOD_S = 0.2
 _MOST_WAITING = 5000  # messages; beyond this the oldest are lost
@@ -22,15 +23,26 @@ _NAME = re.compile(r"\d{8}-\d{6}-\d{6}_[\w.]*\.mcap")
 
 
 class RunLog:
-    """`add` takes what makes a message, since even that is done on the thread."""
+    """`add` takes what makes a message, since even that is done on the thread.
+
+    The file's name has the time, the namespace and the `kind` of goal. `facts` are stored with the
+    format's version.
+    """
 
     def __init__(
-        self, folder: Path, namespace: str, limit_bytes: int, warn: Callable[[str], None]
+        self,
+        folder: Path,
+        namespace: str,
+        kind: str,
+        facts: Mapping[str, str],
+        limit_bytes: int,
+        warn: Callable[[str], None],
     ) -> None:
         stamp = datetime.now().strftime("%Y%m%d-%H%M%S-%f")
-        self.path = folder / f"{stamp}_{namespace.strip('/').replace('/', '.')[:100] or 'run'}.mcap"
+        words = stamp, namespace.strip("/").replace("/", ".")[:100], kind
+        self.path = folder / f"{'_'.join(filter(None, words))}.mcap"
         self.failed = False
-        self._limit_bytes, self._warn = limit_bytes, warn
+        self._facts, self._limit_bytes, self._warn = facts, limit_bytes, warn
         self._waiting: deque[tuple[str, float, Callable[[], Any]]] = deque(maxlen=_MOST_WAITING)
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._write, daemon=True)
@@ -52,7 +64,7 @@ class RunLog:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             self._require_room(0)
             file, last = McapFile(self.path, "ros2"), False
-            file.writer.add_metadata(FORMAT, {"version": str(VERSION)})
+            file.writer.add_metadata(FORMAT, {"version": str(VERSION), **self._facts})
             while not last:
                 last = self._closing.is_set()
                 while self._waiting:
@@ -62,9 +74,11 @@ class RunLog:
                 file.flush()
                 if not last:
                     self._closing.wait(_PERIOD_S)
-        except OSError as error:
+        except (OSError, FTLError) as error:  # a robot's model may find no shape
             self.failed = True
-            self._warn(f"The log {self.path} ends here: {error}. The motion goes on.")
+            self._warn(
+                f"The log {self.path} ends here: {str(error).rstrip('.')}. The motion goes on."
+            )
         finally:
             if file is not None:
                 file.close()

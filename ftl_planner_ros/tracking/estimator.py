@@ -9,12 +9,14 @@ One tip cannot tell the kinds of error apart at once: the priors share an error 
 the motion does the rest.
 """
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.common import Array
+from ftl_planner_ros.robot.poses import transform
 from ftl_planner_ros.tracking.error_model import (
     OFFSET_RAD,
     SHIFT_M,
@@ -96,6 +98,22 @@ class BendErrorEstimator:
             base: The pose of the robot's base in the arm's frame, which sets that of the sag.
         """
         return self.model.features(bends_rad, self._heading_at(planned_rad), base) @ self.weights
+
+    def backbone_m(self, positions: Array, aim: Array) -> Array:
+        """The estimated (D + 1, 3) points from base to tip, in the arm's frame.
+
+        `positions` are all joints as they are measured, and `aim` as they are planned.
+        """
+        base, bends_rad = self._machine.base_poses(positions[None])[0], self.bends(positions)
+        shape_rad = bends_rad + self.error_rad(bends_rad, self.bends(aim), base)
+        points_m = self._robot.shapes(self._radius_m * shape_rad[None]).points[0]
+        return transform(base, points_m) + self.shift_m
+
+    def snapshot(self) -> "BendErrorEstimator":
+        """The estimate as it is now, for another thread to read while this one learns on."""
+        frozen = copy(self)
+        frozen.weights, frozen.covariance = self.weights.copy(), self.covariance.copy()
+        return frozen
 
     def drift_rad(self, time_s: float) -> Array:
         """What the drift will have added to the error between the last prediction and `time_s`."""

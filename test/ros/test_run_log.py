@@ -48,7 +48,7 @@ def finish(log):
 
 def started(folder, warnings, limit_bytes=10**8):
     """With one message on disk."""
-    log = RunLog(folder, "/lab/left", limit_bytes, warnings.append)
+    log = RunLog(folder, "/lab/left", "retract", {}, limit_bytes, warnings.append)
     log.add("note", lambda: NOTE)
     until(lambda: log.path.exists() and log.path.stat().st_size > 1000)
     return log

@@ -1,5 +1,6 @@
 """The correction of one goal: what the tracker's samples mean, and what to add to the tendons."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from ftl_planner_ros.execution.correction.bounds import CorrectionBounds
 from ftl_planner_ros.execution.correction.tracker_checks import REGISTER
 from ftl_planner_ros.execution.errors import ExecutionError
 from ftl_planner_ros.execution.motion.legs import Observation
+from ftl_planner_ros.execution.motion.tip_meter import Body
 from ftl_planner_ros.execution.parts import Parts
 from ftl_planner_ros.robot.poses import transform
 from ftl_planner_ros.tracking.contact import ContactDetector, ContactSample
@@ -118,6 +120,9 @@ class Corrector:
             cause = f"The tracker's tip is {1e3 * shift_m:.0f} mm from any that bending can reach."
             self._reject("TRACKER_MISMATCH", f"{cause} {REGISTER}", self._contact.last_helped)
         return Observation(tip_m, trusted=True)
+
+    def body(self, positions: Array, aim: Array) -> Body:
+        return partial(self._estimator.snapshot().backbone_m, positions, aim)
 
     def fault(self) -> ExecutionError | None:
         if not self._fault and (silence_s := self._now() - self._good_s) > self._timeout_s:

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.execution.errors import ExecutionError
 from ftl_planner_ros.execution.motion.supervision import SupervisedMotion
+from ftl_planner_ros.execution.motion.tip_meter import Body
 from ftl_planner_ros.execution.way_in.last_seen import LastSeen
 from ftl_planner_ros.tracking.samples import TipMeasurement
 from ftl_planner_ros.trajectory.retiming import RetimedTrajectory
@@ -58,6 +59,9 @@ class Observer(Protocol):
 
     def observe(self, measurement: TipMeasurement, aim: Array, aim_m: Array) -> Observation:
         """`aim` has the planned joints at the measurement's time, and `aim_m` their tip."""
+
+    def body(self, positions: Array, aim: Array) -> Body:
+        """The body by what it has heard so far, for joints that are so measured and so planned."""
 
     def fault(self) -> ExecutionError | None:
         """Why the robot should slow to rest, if it should."""

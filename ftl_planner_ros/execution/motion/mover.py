@@ -17,7 +17,7 @@ from ftl_planner_ros.execution.motion.legs import (
     Steer,
 )
 from ftl_planner_ros.execution.motion.supervision import SupervisedMotion
-from ftl_planner_ros.execution.motion.tip_meter import TipMeter
+from ftl_planner_ros.execution.motion.tip_meter import Body, TipMeter
 from ftl_planner_ros.execution.parts import Parts
 from ftl_planner_ros.execution.settings import tip_distance_m
 from ftl_planner_ros.execution.way_in.last_seen import LastSeen
@@ -25,6 +25,7 @@ from ftl_planner_ros.execution.way_in.state import RobotState
 from ftl_planner_ros.tracking.samples import TipMeasurement
 
 _LOG_PERIOD_S = 0.019  # every second tick
+_BODY_PERIOD_S = 0.05
 
 
 class Mover:
@@ -44,7 +45,7 @@ class Mover:
         self._unconfirmed: list[Controller] = []
         self._seen_first: list[LastSeen] = []
         self._seen_last: deque[LastSeen] = deque(maxlen=LEAST_FOR_MEDIAN)
-        self._logged_s = 0.0
+        self._logged_s = self._body_due_s = 0.0
 
     @property
     def setpoints(self) -> Array:
@@ -137,7 +138,7 @@ class Mover:
                 if motion.running:
                     if steer:
                         steer(motion)
-                    self._log_joints(leg, motion, corrected=observer is not None)
+                    self._log_state(leg, motion, observer)
                 fault = observer.fault() if observer else None
                 yield
             if fault:
@@ -189,7 +190,7 @@ class Mover:
                 self._seen_first.append(seen)
         return tip_m
 
-    def _log_joints(self, leg: Leg, motion: SupervisedMotion, corrected: bool) -> None:
+    def _log_state(self, leg: Leg, motion: SupervisedMotion, observer: Observer | None) -> None:
         now_s = motion.start_s + motion.time_s
         if now_s <= self._logged_s + _LOG_PERIOD_S:
             return
@@ -197,11 +198,22 @@ class Mover:
         commanded, planned = motion.commanded(), leg.aim.sample(motion.places_s())
         planned_tip_m, model_tip_m = self._machine.tips(np.array([planned, positions]))
         self._log("commands", now_s, commanded)
-        self._log("joint_states", float(stamps_s.min()), positions)
+        self._log("joint_states", measured_s := float(stamps_s.min()), positions)
         self._log("planned_tip", now_s, planned_tip_m)
-        self._log("model_tip", float(stamps_s.min()), model_tip_m)
-        if corrected:
+        self._log("model_tip", measured_s, model_tip_m)
+        if observer:
             self._log("corrections", now_s, commanded - planned)
+        if now_s < self._body_due_s:
+            return
+        self._body_due_s = max(self._body_due_s + _BODY_PERIOD_S, now_s + _LOG_PERIOD_S)
+        self._log("planned_body", now_s, self._model_body(planned))
+        if observer:
+            self._log("estimated_body", measured_s, observer.body(positions, planned))
+        else:
+            self._log("model_body", measured_s, self._model_body(positions))
+
+    def _model_body(self, positions: Array) -> Body:
+        return lambda: self._machine.backbones(positions[None])[0]
 
     def _stop_error(self, error: Exception, fault: ExecutionError | None) -> ExecutionError:
         """The cause of a stop and its outcome. `fault` is the observer's, which asks for a stop."""

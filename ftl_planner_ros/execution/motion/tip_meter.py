@@ -12,7 +12,9 @@ from ftl_planner_ros.execution.motion.controller_pair import ControllerPair
 from ftl_planner_ros.execution.settings import ExecutionSettings
 from ftl_planner_ros.tracking.samples import JointMatcher, TipMeasurement, Tracker
 
-Log = Callable[[str, float, Array], None]  # takes a topic, a steady time and values
+# Computes a backbone in the arm's frame, later and on any thread, so that no tick pays for it.
+Body = Callable[[], Array]
+Log = Callable[[str, float, Array | Body], None]  # takes a topic, a steady time and values
 _MEDIAN_OF = 5  # samples, so that an outlier is never the worst error
 
 

@@ -22,14 +22,17 @@ class PollingSubscriber:
     """Keeps a topic's newest `depth` messages until they are asked for, and has no callback.
 
     A callback for each of the arm's 1,000 states a second would take most of a core. Polling also
-    means that a reader that was held up never finds an old message.
+    means that a reader that was held up never finds an old message. With `raw`, a message is left
+    as its bytes.
     """
 
-    def __init__(self, node: Node, kind: type, topic: str, depth: int = 1) -> None:
+    def __init__(
+        self, node: Node, kind: type, topic: str, depth: int = 1, raw: bool = False
+    ) -> None:
         qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
         self._depth = depth
         self.subscription = node.create_subscription(
-            kind, topic, lambda _message: None, qos, callback_group=_NeverSpun()
+            kind, topic, lambda _message: None, qos, callback_group=_NeverSpun(), raw=raw
         )
 
     def take(self) -> Taken | None:
@@ -45,7 +48,7 @@ def take(subscription: Subscription, most: int) -> Iterator[Taken]:
     """Yields up to `most` waiting messages, the oldest first, bypassing the callback."""
     for _ in range(most):
         with subscription.handle:
-            taken = subscription.handle.take_message(subscription.msg_type, False)
+            taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
         if taken is None:
             return
         yield taken
