@@ -1,10 +1,11 @@
-"""Shaded rods and boxes in an orthographic view, painted from back to front."""
+"""Shaded rods, boxes and glass in an orthographic view, painted from back to front."""
 
 from collections.abc import Callable
 from itertools import product
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgb
 from matplotlib.patches import Polygon
 from scipy.spatial import ConvexHull
@@ -15,6 +16,7 @@ from ftl_planner_ros.robot.poses import frame_along, transform
 Colour = str | tuple[float, ...]
 _LIGHT = np.array([-0.35, 0.55, 0.76])  # in the view: right, up, towards the viewer
 _LAYERS = 7
+_LABEL_POINTS = 80  # from a label's middle to what it names
 _CIRCLE = np.column_stack([np.cos(a := np.linspace(0, 2 * np.pi, 28, endpoint=False)), np.sin(a)])
 
 
@@ -37,6 +39,32 @@ class Canvas:
     def line(self, points: Array, **style: object) -> None:
         """Drawn at once, over what has been painted so far."""
         self._axes.plot(*(points @ self._view).T[:2], zorder=self._next_layer(), **style)  # type: ignore[arg-type]
+
+    def label(self, point: Array, text: str, away_from: Array) -> None:
+        """Rings a point, and names it on the side that is away from another."""
+        seen, other = (point @ self._view)[:2], (away_from @ self._view)[:2]
+        outwards = (seen - other) / max(float(np.linalg.norm(seen - other)), 1e-12)
+        self.line(point[None], marker="o", ms=13, mfc="none", mec="black", mew=1.6)
+        self._axes.annotate(
+            text,
+            tuple(seen),
+            tuple(_LABEL_POINTS * outwards),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            arrowprops={"arrowstyle": "-", "shrinkB": 7},
+            bbox={"boxstyle": "round", "fc": "white", "ec": "0.7"},
+            zorder=self._next_layer(),
+        ).set_in_layout(False)
+
+    def glass(self, triangles: Array, colour: Colour) -> None:
+        """A surface of (n, 3, 3) corners, drawn at once. It is densest where it is seen edge-on."""
+        seen = triangles @ self._view
+        normals = np.cross(seen[:, 1] - seen[:, 0], seen[:, 2] - seen[:, 0])
+        facing = np.abs(normals[:, 2]) / np.maximum(np.linalg.norm(normals, axis=1), 1e-30)
+        colours = np.c_[np.tile(to_rgb(colour), (len(seen), 1)), 0.05 + 0.4 * (1 - facing) ** 2]  # type: ignore[arg-type]
+        faces = PolyCollection(list(seen[..., :2]), fc=colours, lw=0, zorder=self._next_layer())
+        self._axes.add_collection(faces, autolim=False)
 
     def rod(self, points: Array, radius_m: float, colour: Colour) -> None:
         """A tube with round ends along a polyline."""

@@ -1,4 +1,4 @@
-"""A plan's picture: the machine, the fan of shapes, the deviation and the joints."""
+"""A plan's picture: the machine, the fan of shapes in its wall, their fit and the joints."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -13,7 +13,9 @@ from PIL import Image
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import InvalidOptionError
+from ftl_planner_ros.lumen.profile import Profile, clearance_profile
 from ftl_planner_ros.pipeline.plan import Plan
+from ftl_planner_ros.plots import wall
 from ftl_planner_ros.plots.canvas import Canvas
 from ftl_planner_ros.robot.poses import pose_from_config
 from ftl_planner_ros.robot.robot import Robot
@@ -22,7 +24,17 @@ from ftl_planner_ros.trajectory.trajectory import Trajectory
 
 _PROGRESS = colormaps["viridis"]
 _PATH, _ARM, _TENDON, _LINK = "#e8590c", "#1c7ed6", "#ae3ec9", "#f1f3f5"
+_BODY = "#228be6"
+_IN_WALL = "#a5d8ff"  # the body at its true width, under the shapes
 _FAN, _FRAMES = 19, 36
+
+
+def planned_clearance(plan: Plan) -> Profile | None:
+    """At the plan's steps. `Plan.clearance_m` is a bound that holds between them too."""
+    if plan.lumen is None:
+        return None
+    backbones_m, radius_m = plan.in_arm_frame(plan.backbones), plan.robot_config.body_radius_m
+    return clearance_profile(plan.lumen, backbones_m, plan.depths_m, radius_m)
 
 
 def draw_plan(plan: Plan, path: Path, progress: Callable[[int, int], None] | None = None) -> None:
@@ -52,16 +64,19 @@ class _Picture:
         self._plan, self._backbones = plan, plan.in_arm_frame(plan.backbones)
         self._waypoints = plan.in_arm_frame(plan.waypoints)
         self._length_m = sum(plan.robot_config.segment_lengths_m)
-        self._figure = Figure(figsize=(13, 5.6), dpi=dpi, layout="constrained")
+        self._profile = planned_clearance(plan)
+        height = 6.8 if self._profile else 5.6
+        self._figure = Figure(figsize=(13, height), dpi=dpi, layout="constrained")
         self._agg = FigureCanvasAgg(self._figure)
         self._figure.suptitle(plan.summary(), parse_math=False, fontsize=10.5)
-        rows = [["arm", "fan", name] for name in ("deviation", "position", "speed")]
-        layout = rows if plan.trajectory else [["fan", "deviation"]]
-        widths = [1.2, 1.2, 0.9] if plan.trajectory else [1, 1]
-        axes = self._axes = self._figure.subplot_mosaic(layout, width_ratios=widths)  # type: ignore[arg-type]
-        self._fan = Canvas(axes["fan"], self._best_view(), self._backbones, 0.06 * self._length_m)
+        axes = self._axes = self._lay_out()
+        margin_m = (0.11 if self._profile else 0.06) * self._length_m
+        self._fan = Canvas(axes["fan"], self._best_view(), self._backbones, margin_m)
         self._plot_deviation(axes["deviation"])
         self._cursors = [(axes["deviation"].axvline(0, color="0.4", lw=0.8), 1e3 * plan.depths_m)]
+        self._wall = wall.wall_triangles(plan.lumen) if plan.lumen else None
+        if self._profile:
+            self._plot_clearance(self._profile)
         self._frames: Array | None = None
         if plan.trajectory is not None and plan.step_times_s is not None:
             self._add_machine(plan.trajectory, plan.step_times_s)
@@ -75,6 +90,20 @@ class _Picture:
         self._agg.draw()
         self._figure.set_layout_engine("none")  # or else the frames would jitter
         return Image.fromarray(np.asarray(self._agg.buffer_rgba())).convert("RGB")
+
+    def _lay_out(self) -> dict[str, Axes]:
+        """The plots stand in a column on the right."""
+        plots = ["clearance"] * bool(self._profile) + ["deviation"]
+        plots += ["position", "speed"] * bool(self._plan.trajectory)
+        left = ["arm"] * bool(self._plan.trajectory) + ["section"] * bool(self._profile)
+        widths = [0.8, 1.55, 0.95] if self._profile else [1.2, 1.2, 0.9] if left else [1, 1]
+        grid = self._figure.add_gridspec(1, len(widths), width_ratios=widths)
+        columns = [names for names in (left, ["fan"], plots) if names]
+        return {
+            name: self._figure.add_subplot(cell)
+            for column, names in enumerate(columns)
+            for name, cell in zip(names, grid[column].subgridspec(len(names), 1), strict=False)  # type: ignore[call-overload]
+        }
 
     def _best_view(self) -> Array:
         """Across the plane in which the shapes spread most, from the front and a little above."""
@@ -123,10 +152,29 @@ class _Picture:
         axes.set(xlim=(0, depths_mm[-1]), ylim=(0, max(1.15 * worst_mm.max(), 0.01)))
         axes.spines[["top", "right"]].set_visible(False)
 
+    def _plot_clearance(self, profile: Profile) -> None:
+        plan, axes, gaps_mm = self._plan, self._axes["clearance"], 1e3 * profile.clearances_m
+        axes.plot(1e3 * profile.depths_m, gaps_mm, color=_BODY)
+        wall.frame_clearances(axes, gaps_mm.min(), gaps_mm.max())
+        wall.mark_tightest(axes, profile.tightest)
+        axes.set(xlim=(0, 1e3 * plan.depths_m[-1]), xlabel="", ylabel="planned\nclearance (mm)")
+        self._cursors.append((axes.axvline(0, color="0.4", lw=0.8), 1e3 * plan.depths_m))
+        assert plan.lumen is not None
+        section, radius_m = self._axes["section"], plan.robot_config.body_radius_m
+        wall.draw_section(section, plan.lumen, profile.tightest, radius_m, _BODY)
+        section.set_title(f"The tightest place,\n{profile.tightest.where()}", fontsize=9)
+
     def _draw_fan(self, step: int) -> None:
         canvas, last = self._fan, len(self._backbones) - 1
         canvas.clear()
-        canvas.line(self._waypoints, color=_PATH, lw=13, alpha=0.16, solid_capstyle="round")
+        if self._wall is None:
+            canvas.line(self._waypoints, color=_PATH, lw=13, alpha=0.16, solid_capstyle="round")
+        else:
+            canvas.rod(
+                _few(self._backbones[step], 31), self._plan.robot_config.body_radius_m, _IN_WALL
+            )
+            canvas.paint()
+            canvas.glass(self._wall, wall.WALL)
         earlier = np.linspace(0, last, _FAN).round().astype(int)
         for index in earlier[earlier < step]:
             style = {"color": _PROGRESS(index / last), "alpha": 0.85}
@@ -137,6 +185,13 @@ class _Picture:
         dots = self._waypoints[:: -(-len(self._waypoints) // 30)]
         canvas.line(dots, ls="", marker="o", ms=5, mfc="white", mec=_PATH, mew=1.5)
         caption = "■ base    ○ waypoint    violet to yellow: entry to target"
+        if self._profile:
+            tightest, caption = (
+                self._profile.tightest,
+                f"{caption}\npink: the wall    blue: the body at its true width",
+            )
+            text = f"tightest: {1e3 * tightest.clearance_m:.2f} mm"
+            canvas.label(tightest.point_m, text, away_from=self._waypoints.mean(axis=0))
         self._axes["fan"].set_title(caption, fontsize=9.5, color="0.35", y=-0.1)
 
     def _draw_machine(self, frames: Array, step: int) -> None:
@@ -162,9 +217,10 @@ class _Picture:
         unit = self._unit
         canvas.box(frames[-1] @ pose_from_config(unit.pose), np.array(unit.size_m) / 2, "#5c6773")
         body_m = max(self._plan.robot_config.body_radius_m, 0.02 * self._length_m)
-        points = self._backbones[step]
-        canvas.rod(
-            points[np.linspace(0, len(points) - 1, 16).round().astype(int)], body_m, "#228be6"
-        )
+        canvas.rod(_few(self._backbones[step], 16), body_m, _BODY)
         canvas.paint()
         canvas.line(self._waypoints, color=_PATH, lw=1.3)
+
+
+def _few(points: Array, count: int) -> Array:
+    return points[np.linspace(0, len(points) - 1, count).round().astype(int)]

@@ -18,7 +18,7 @@ from ftl_planner_ros.errors import FileError
 from ftl_planner_ros.storage.text import MIB, quoted, read_bytes
 
 FORMAT = "ftl run log"  # the name of the metadata record that holds the version and the robot
-VERSION = 2  # version 1 has no robot, wall or bodies
+VERSION = 2  # version 1 has no robot, wall, bodies or checksum
 TRUE_BODY = "twin/true_shape"
 WALL_FORCE = "twin/wall_force"
 KINDS = ("run", "resume", "retract", "free_move")  # of goal, in the order of the action's commands
@@ -57,7 +57,8 @@ def read_topics(path: Path) -> Topics:
     decoders, data = DecoderFactory(), read_bytes(path, _MOST_BYTES)
     try:
         with suppress(EndOfFile, struct.error), BytesIO(data) as stream:
-            for record in StreamReader(stream, record_size_limit=_MOST_BYTES).records:
+            reader = StreamReader(stream, validate_crcs=True, record_size_limit=_MOST_BYTES)
+            for record in reader.records:
                 if isinstance(record, Metadata) and record.name == FORMAT:
                     topics.facts.update(record.metadata)
                 elif isinstance(record, Schema):
