@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from ftl_planner_ros.api import Planner, Trajectory, load_plan, save_plan
+from ftl_planner_ros.api import LumenMesh, Planner, Trajectory, load_plan, save_plan
 from ftl_planner_ros.bench.vessels import tube
 from ftl_planner_ros.errors import CollisionError, FileError, FTLError, LumenError, PathTooLongError
 from ftl_planner_ros.paths.transform_file import format_transform, load_transform
@@ -263,6 +263,21 @@ def test_the_picture_shows_the_path(run, tmp_path, robot):
     ftl("show", tmp_path / "plan.npz")
     pixels = np.asarray(Image.open(tmp_path / "plan.png"), dtype=int)
     assert (np.abs(pixels - [0xE8, 0x59, 0x0C]).sum(axis=2) < 30).sum() > 300
+
+
+@pytest.mark.parametrize("robot", ["fr3_pcc", "paper"])
+def test_the_picture_has_the_wall_and_the_plans_own_clearance(tmp_path, robot):
+    path_m, plan = arc(20), tmp_path / "plan.npz"
+    radii_m = 0.012 - 0.003 * np.sin(np.linspace(0, np.pi, 20))
+    wall = {"lumen_mesh": LumenMesh(*tube(path_m, 0.01, 20, 30))}
+    if robot == "paper":  # which has no arm, and is ten times as long
+        path_m, wall = 10 * path_m, {"lumen_radius_m": 10 * radii_m}
+    save_plan(bundled(robot).plan(path_m, **wall), plan)
+    marked_mm = float(re.search(r"clearance: (\S+) mm", ftl("show", plan))[1])
+    assert -0.01 < marked_mm - 1e3 * load_plan(plan).clearance_m < 0.15  # the plan's is a bound
+    pixels = np.asarray(Image.open(tmp_path / "plan.png"), dtype=int)
+    red, green, blue = pixels[:, 550:900].T  # the middle, where the shapes are
+    assert ((red > blue + 8) & (blue > green + 4)).sum() > 5000
 
 
 def test_the_animation_moves(run, tmp_path):

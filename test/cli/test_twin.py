@@ -4,6 +4,7 @@ import re
 import signal
 import subprocess
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from ftl_planner_ros.calibration.recording import read_recording
 from ftl_planner_ros.nodes.client import Client
 from ftl_planner_ros.physics.tip_sensor import SensorSettings, TipSensor
 from ftl_planner_ros.tracking.registration import Registration
+from ftl_planner_ros.tracking.run_file import read_run
 
 from helpers.commands import FTL, ftl, ftl_process, ftl_up
 from helpers.planners import arc
@@ -67,6 +69,8 @@ def run_corrected(nodes_log, system):
     with ftl_up(nodes_log, *system, "--robot", "robot.yaml"), Client("twin") as client:
         log = re.search(r"Its log is (.*)", succeed("execute", "plan.npz", "--correct"))[1]
         assert "by the tracker" in ftl("report", log, "--out", "run.png")
+        bodies = read_run(Path(log)).bodies
+        assert bodies.true_m[-1, -1] == pytest.approx(PATH[-1], abs=0.002)
         client.retract()
         truth, _ = true_insertion(client, client.plan(PATH).trajectory, PATH, correct=True)
         assert (1e3 * np.array(truth) < [1.5, 4, 1, 2.5]).all(), truth

@@ -44,6 +44,7 @@ STORED = {
     "plan_v1.npz": load_plan,
     "registration_v1.yaml": Registration.load,
     "run_v1.mcap": read_run,
+    "run_v2.mcap": read_run,
 }
 
 

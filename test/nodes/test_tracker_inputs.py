@@ -8,8 +8,11 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import PointStamped, PoseStamped, TransformStamped
 from rclpy.qos import qos_profile_sensor_data
+from std_msgs.msg import Float64
 from tf2_msgs.msg import TFMessage
 
+from ftl_planner_ros.api import Lumen
+from ftl_planner_ros.ros.lumens import lumen_to_message
 from ftl_planner_ros.ros.messages import to_time
 from ftl_planner_ros.tracking.run_file import read_run
 
@@ -56,13 +59,20 @@ def tracker(rig, form, late_s=LATE_S):
         node.destroy_publisher(publisher)
 
 
-def assert_measures_by_the_stamp(rig, form):
+def assert_measures_by_the_stamp(rig, form, **fields):
     with tracker(rig, form):
-        result = rig.succeed(insertion(1.5))
+        result = rig.succeed(insertion(1.5), **fields)
     # By their arrival, the samples would be up to 9 mm further off.
     assert result.measured and "by the tracker" in result.message and rig.feedback[-1].measured
     assert result.mean_error == pytest.approx(0.006, abs=0.0012) and not rig.feedback[-1].correction
     return result
+
+
+def whole_log(rig, result):
+    """The log's thread writes its end a moment after the result has been sent."""
+    path = Path(result.log)
+    rig.graph.wait_until(lambda: path.read_bytes().count(result.message.encode()))
+    return read_run(path)
 
 
 def test_a_tracker_is_measured_by_and_logged_and_its_absence_is_told(rig):
@@ -70,10 +80,22 @@ def test_a_tracker_is_measured_by_and_logged_and_its_absence_is_told(rig):
     refused = rig.do(insertion(), correct=True)
     assert refused.error_code == Result.NO_TRACKER and "tracker/tip" in refused.message
     assert rig.positions() == pytest.approx(before, abs=1e-6)
-    log = Path(assert_measures_by_the_stamp(rig, "point").log)
+    wall = Lumen(MACHINE.tips(insertion().positions), np.full(41, 0.02))
+    log = Path(assert_measures_by_the_stamp(rig, "point", lumen=lumen_to_message(wall)).log)
+    forces = rig.graph.node.create_publisher(Float64, "twin/wall_force", 1)
+    timer = rig.graph.node.create_timer(0.05, lambda: forces.publish(Float64(data=0.25)))
     out = rig.succeed(command=Goal.RETRACT)
+    rig.graph.node.destroy_timer(timer)
+    rig.graph.node.destroy_publisher(forces)
     assert np.median(read_run(log).errors_m) == pytest.approx(0.006, abs=0.0012)
     assert not rig.feedback[-1].measured and out.insertion_depth == 0
+    assert log.name.endswith("_run.mcap") and out.log.endswith("_retract.mcap")
+    run = whole_log(rig, out)
+    assert run.lumen.centreline_m.tolist() == wall.centreline_m.tolist()
+    assert run.robot_config == MACHINE.robot.config and run.wall_force_n == 0.25
+    assert not run.bodies.by_tracker.any() and run.bodies.true_m is None
+    model_m = MACHINE.backbones(run.bodies.positions)[:, ::2]
+    assert run.bodies.estimated_m == pytest.approx(model_m, abs=0.001)
 
 
 def test_a_correction_puts_the_measured_tip_on_the_target(rig):
@@ -83,6 +105,10 @@ def test_a_correction_puts_the_measured_tip_on_the_target(rig):
     target_m = MACHINE.tips(np.array([HOME + REACH]))[0]
     assert np.linalg.norm(MACHINE.tips(rig.positions()[None])[0] + OFF_M - target_m) < 0.001
     assert result.mean_error < 0.002
+    bodies = whole_log(rig, result).bodies
+    seen_m = MACHINE.tips(bodies.positions[-1:])[0] + OFF_M
+    assert bodies.by_tracker[bodies.depths_m > 0].all()
+    assert bodies.estimated_m[-1, -1] == pytest.approx(seen_m, abs=0.001)
     assert {"align", "follow"} <= {feedback.phase for feedback in rig.feedback}
     rig.retract()
     rig.succeed(line(HOME, 0.0, 0.1), approach=True)

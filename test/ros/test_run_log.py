@@ -15,7 +15,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
 from ftl_planner_ros.action import ExecuteFTL
-from ftl_planner_ros.errors import FileError
+from ftl_planner_ros.errors import FileError, ModelError
 from ftl_planner_ros.ros.messages import trajectory_to_message
 from ftl_planner_ros.ros.run_log import RunLog
 from ftl_planner_ros.ros.schemas import serialised
@@ -89,6 +89,15 @@ def test_a_full_disk_ends_the_log_with_a_warning_and_leaves_it_readable(
     assert log.path.stat().st_size <= 10_000
 
 
+def test_a_model_that_finds_no_shape_ends_the_log_with_a_warning(tmp_path):
+    def fail():
+        raise ModelError("No shape.")
+
+    (log := started(tmp_path, warnings := [])).add("model_body", fail)
+    until(lambda: log.done)
+    assert log.failed and "No shape. The motion goes on" in warnings[0]
+
+
 def test_a_disk_that_hangs_holds_nobody_up(tmp_path, monkeypatch):
     log, free, write = started(tmp_path, []), threading.Event(), os.pwrite
     hanging = threading.Event()
@@ -110,11 +119,14 @@ def test_a_disk_that_hangs_holds_nobody_up(tmp_path, monkeypatch):
 
 
 def test_the_oldest_logs_make_room_and_renamed_ones_stay(tmp_path):
-    names = [f"2020010{day}-120000-000000_run.mcap" for day in (1, 2, 3)] + ["my_best.mcap"]
+    ends = "lab.left_free_move", "run", "lab.left", "retract"
+    names = [f"2020010{day}-120000-000000_{end}.mcap" for day, end in enumerate(ends, 1)]
+    names.append("my_best.mcap")
     for name in names:
         (tmp_path / name).write_bytes(bytes(20_000))
     finish(log := started(tmp_path, [], 100_000))
-    assert {file.name for file in tmp_path.iterdir()} == {*names[1:], log.path.name}
+    assert {file.name for file in tmp_path.iterdir()} == {*names[2:], log.path.name}
+    assert log.path.name.endswith("_lab.left_retract.mcap")
 
 
 def test_a_version_1_log_is_drawn_even_with_a_torn_end(tmp_path):
