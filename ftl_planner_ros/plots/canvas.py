@@ -40,15 +40,15 @@ class Canvas:
         """Drawn at once, over what has been painted so far."""
         self._axes.plot(*(points @ self._view).T[:2], zorder=self._next_layer(), **style)  # type: ignore[arg-type]
 
-    def label(self, point: Array, text: str, away_from: Array) -> None:
-        """Rings a point, and names it on the side that is away from another."""
-        seen, other = (point @ self._view)[:2], (away_from @ self._view)[:2]
-        outwards = (seen - other) / max(float(np.linalg.norm(seen - other)), 1e-12)
+    def label(self, point: Array, text: str) -> None:
+        """Rings a point, and names it above, towards the picture's middle."""
+        seen = (point @ self._view)[:2]
+        inwards = np.array([0.6 * np.sign((self._low[0] + self._high[0]) / 2 - seen[0]), 0.8])
         self.line(point[None], marker="o", ms=13, mfc="none", mec="black", mew=1.6)
         self._axes.annotate(
             text,
             tuple(seen),
-            tuple(_LABEL_POINTS * outwards),
+            tuple(_LABEL_POINTS * inwards),
             textcoords="offset points",
             ha="center",
             va="center",

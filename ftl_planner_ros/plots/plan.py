@@ -170,10 +170,9 @@ class _Picture:
         if self._wall is None:
             canvas.line(self._waypoints, color=_PATH, lw=13, alpha=0.16, solid_capstyle="round")
         else:
-            canvas.rod(
-                _few(self._backbones[step], 31), self._plan.robot_config.body_radius_m, _IN_WALL
-            )
-            canvas.paint()
+            if radius_m := self._plan.robot_config.body_radius_m:
+                canvas.rod(_few(self._backbones[step], 31), radius_m, _IN_WALL)
+                canvas.paint()
             canvas.glass(self._wall, wall.WALL)
         earlier = np.linspace(0, last, _FAN).round().astype(int)
         for index in earlier[earlier < step]:
@@ -186,12 +185,10 @@ class _Picture:
         canvas.line(dots, ls="", marker="o", ms=5, mfc="white", mec=_PATH, mew=1.5)
         caption = "■ base    ○ waypoint    violet to yellow: entry to target"
         if self._profile:
-            tightest, caption = (
-                self._profile.tightest,
-                f"{caption}\npink: the wall    blue: the body at its true width",
-            )
+            tightest, wide = self._profile.tightest, self._plan.robot_config.body_radius_m > 0
+            caption += "\npink: the wall" + "    blue: the body at its true width" * wide
             text = f"tightest: {1e3 * tightest.clearance_m:.2f} mm"
-            canvas.label(tightest.point_m, text, away_from=self._waypoints.mean(axis=0))
+            canvas.label(tightest.point_m, text)
         self._axes["fan"].set_title(caption, fontsize=9.5, color="0.35", y=-0.1)
 
     def _draw_machine(self, frames: Array, step: int) -> None:

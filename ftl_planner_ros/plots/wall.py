@@ -53,7 +53,7 @@ def draw_section(
     inwards = lumen._gaps(point_m[None]).inwards[0]
     up = inwards if inwards.any() else frame_along(tightest.heading + 1e-12)[:, 0]
     right = frame_along(up, tightest.heading)[:, 1]
-    size_m = max(body_radius_m, _LEAST_SIZE_M)
+    size_m = max(body_radius_m, abs(gap_m) / 2, _LEAST_SIZE_M)
     reach_m = _SECTION_RADII * size_m + abs(gap_m)
     across_m = np.linspace(-reach_m, reach_m, _SECTION_CELLS)
     heights_m = across_m + reach_m - 2.2 * size_m - max(gap_m, 0)  # most of the lumen lies above
@@ -68,6 +68,7 @@ def draw_section(
         place_mm = field[0][outside.nonzero()[1]].mean(), field[1][outside.nonzero()[0]].mean()
         axes.text(*place_mm, "before\nthe entry", ha="center", va="center", color="0.4", size=8)
     axes.add_patch(Circle((0, 0), 1e3 * body_radius_m, color=colour, alpha=0.75, lw=0, zorder=3))
+    axes.plot(0, 0, "+", color="black", ms=4, zorder=4)  # its axis
     ends_mm = -1e3 * body_radius_m, -1e3 * (body_radius_m + gap_m)
     axes.plot([0, 0], ends_mm, color="black", lw=1.4, marker="_", ms=7, zorder=4)
     label = f"{1e3 * gap_m:.2f} mm".replace("-", "−")

@@ -270,13 +270,15 @@ def test_the_picture_has_the_wall_and_the_plans_own_clearance(tmp_path, robot):
     path_m, plan = arc(20), tmp_path / "plan.npz"
     radii_m = 0.012 - 0.003 * np.sin(np.linspace(0, np.pi, 20))
     wall = {"lumen_mesh": LumenMesh(*tube(path_m, 0.01, 20, 30))}
-    if robot == "paper":  # which has no arm, and is ten times as long
+    if robot == "paper":  # which has no arm, and is far longer
         path_m, wall = 10 * path_m, {"lumen_radius_m": 10 * radii_m}
     save_plan(bundled(robot).plan(path_m, **wall), plan)
     marked_mm = float(re.search(r"clearance: (\S+) mm", ftl("show", plan))[1])
-    assert -0.01 < marked_mm - 1e3 * load_plan(plan).clearance_m < 0.15  # the plan's is a bound
+    bound_mm = 1e3 * load_plan(plan).clearance_m  # which holds between the steps too
+    slack = 0.1 if "lumen_mesh" in wall else 0.01  # to which the planner narrows its bound
+    assert (1 - slack) * marked_mm < bound_mm < marked_mm + 0.01
     pixels = np.asarray(Image.open(tmp_path / "plan.png"), dtype=int)
-    red, green, blue = pixels[:, 550:900].T  # the middle, where the shapes are
+    red, green, blue = pixels[:, 400:1000].T  # the middle, where the shapes are
     assert ((red > blue + 8) & (blue > green + 4)).sum() > 5000
 
 

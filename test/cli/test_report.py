@@ -1,6 +1,7 @@
 """`ftl report` on the stored logs, and on copies of them that lack something.
 
-run_v2.mcap is a corrected retraction of a twin in the README's vessel, with most samples left out.
+run_v2.mcap is the README's corrected run on a twin that does not feel the wall. To be small, it has
+only some of the samples of the last nine seconds.
 """
 
 import csv
@@ -73,7 +74,7 @@ def densely(rows, times):
 
 def test_a_version_2_log_opens_whole():
     run = read_log(LOG)
-    assert (run.kind, run.speed, run.corrected) == ("retract", 1.0, True)
+    assert (run.kind, run.speed, run.corrected) == ("run", 0.5, True)
     assert run.robot_config == MACHINE.robot.config and run.lumen.radii_m is not None
     bodies = run.bodies
     assert bodies.depths_m[-1] == pytest.approx(run.ending.depth_m, abs=0.001)
@@ -139,7 +140,7 @@ def test_a_table_has_a_row_for_each_log_and_no_figures_from_a_spoilt_one(tmp_pat
         new, old, still, torn, flipped = rows = list(csv.DictReader(stream))
     assert tuple(new) == COLUMNS
     assert [row["log_status"] for row in rows] == [*["whole"] * 3, "cut short", "unreadable"]
-    assert (new["kind"], new["corrected"], new["outcome"]) == ("retract", "true", "SUCCESS")
+    assert (new["kind"], new["corrected"], new["outcome"]) == ("run", "true", "SUCCESS")
     assert float(new["true_clearance_mm"]) == pytest.approx(least_clearance_mm(TWIN[0]), abs=0.25)
     assert f"{float(old['tip_error_worst_mm']):.1f} at worst" in old["message"]
     assert "version 1" in old["note"] and not still["path_duration_s"]
