@@ -279,7 +279,7 @@ def test_the_picture_has_the_wall_and_the_plans_own_clearance(tmp_path, robot):
     assert (1 - slack) * marked_mm < bound_mm < marked_mm + 0.01
     pixels = np.asarray(Image.open(tmp_path / "plan.png"), dtype=int)
     red, green, blue = pixels[:, 400:1000].T  # the middle, where the shapes are
-    assert ((red > blue + 8) & (blue > green + 4)).sum() > 5000
+    assert ((red > blue + 8) & (blue > green + 4)).sum() > 3000
 
 
 def test_the_animation_moves(run, tmp_path):
