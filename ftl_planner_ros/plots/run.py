@@ -55,8 +55,7 @@ def _plot_clearances(
     wall.frame_clearances(plot, gaps_mm.min(), gaps_mm.max())
     wall.mark_tightest(plot, tightest)
     plot.sharex(axes["error"])
-    above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "fontsize": "small"}
-    plot.legend(ncols=2, frameon=False, **above)
+    plot.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize=9)
     label, colour, _ = _CURVES[judged]
     wall.draw_section(axes["section"], run.lumen, tightest, run.robot_config.body_radius_m, colour)
     axes["section"].set_title(f"The tightest place: {label}", fontsize=9.5)

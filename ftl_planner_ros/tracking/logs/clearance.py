@@ -5,6 +5,7 @@ from enum import Enum
 import numpy as np
 from scipy.ndimage import median_filter
 
+from ftl_planner_ros.common import Array
 from ftl_planner_ros.lumen.profile import Profile, clearance_profile, tip_profile
 from ftl_planner_ros.tracking.logs.bodies import Shapes
 from ftl_planner_ros.tracking.run_file import Run
@@ -28,7 +29,7 @@ def clearances(run: Run) -> dict[Evidence, Profile]:
     if run.lumen is None or run.robot_config is None or (bodies := run.bodies) is None:
         return {}
     believed = Shapes(bodies.times_s, bodies.depths_m, bodies.estimated_m)
-    sources = {
+    sources: dict[Evidence, tuple[Shapes | None, Array | bool]] = {
         Evidence.TRUE: (run.truth, True),
         Evidence.ESTIMATED: (believed, bodies.by_tracker),
         Evidence.MODEL: (believed, ~bodies.by_tracker),
