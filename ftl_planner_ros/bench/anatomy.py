@@ -100,7 +100,7 @@ def mesh_memory() -> list[Row]:
     for rings, sides in ((401, 125), (1251, 400)):
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             measured = pool.submit(_load, rings, sides).result()
-        rows.append({"triangles": 2 * (rings - 1) * sides} | measured)
+        rows.append({"triangles": 2 * (rings - 1) * sides, **measured})
     return [row | {"ratio": row["peak MB"] / rows[0]["peak MB"]} for row in rows]
 
 
