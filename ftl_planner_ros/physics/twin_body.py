@@ -1,16 +1,19 @@
 """A continuum robot in MuJoCo that misses its robot file, as a real one does.
 
-Of the file it takes the lengths and the tendons' places. All else is drawn from a seed.
+Of the file it takes the lengths, the body's radius and the tendons' places.
+All else is drawn from a seed.
 """
 
-from xml.etree.ElementTree import Element, SubElement, tostring
+from xml.etree.ElementTree import Element, tostring
 
 import mujoco
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from ftl_planner_ros.common import Array
+from ftl_planner_ros.lumen.lumen import Lumen
+from ftl_planner_ros.physics.mjcf import add
+from ftl_planner_ros.physics.wall_contact import WallContact, add_probes, probe_arcs_m
 from ftl_planner_ros.robot.config import RobotConfig
 
 _LINKS = 5  # in each segment
@@ -30,6 +33,8 @@ class TwinBody:
         draw = np.random.default_rng(seed)
         segments, each = len(config.segment_lengths_m), config.tendons.per_segment
         self._count, self._radius_m = segments * each, config.tendons.radius_m
+        self._body_radius_m = config.body_radius_m
+        self._wall: WallContact | None = None
         self._links_m = np.repeat(config.segment_lengths_m, _LINKS) / _LINKS
         self._ends = _LINKS * (1 + np.arange(self._count) // each)  # joints that a tendon passes
         self.stiffness_n_m = draw.uniform(*_TENDON_N_M, self._count)
@@ -64,11 +69,26 @@ class TwinBody:
         model.dof_frictionloss[:] = np.repeat(self._radius_m * rubbing_n + 1e-9, 2)
         self._owed_s = min(self._owed_s + elapsed_s, _MOST_STEPS * _STEP_S)
         if steps := int(self._owed_s / _STEP_S + 1e-6):
-            mujoco.mj_step(model, data, steps)
+            if self._wall:
+                self._wall.step(base.copy(), steps)
+            else:
+                mujoco.mj_step(model, data, steps)
             self._owed_s -= steps * _STEP_S
 
+    def set_wall(self, lumen: Lumen | None) -> None:
+        """From now on the body feels this wall, or none. Until it touches, it moves as before."""
+        self._wall = None
+        if lumen is not None:
+            weights = self._weights(probe_arcs_m(self._links_m))
+            self._wall = WallContact(self._model, self._data, lumen, self._body_radius_m, weights)
+
+    @property
+    def wall_force_n(self) -> float:
+        """The sum of the wall's normal forces on the body, during the latest `advance`."""
+        return self._wall.force_n if self._wall else 0.0
+
     def hold_tip(self, held: bool) -> None:
-        """Where it is now, as a wall might."""
+        """Clamps it where it is now."""
         self._held_m = self.marker(np.zeros(3)) if held else np.empty(0)
         self._data.eq_active[0] = held
 
@@ -97,39 +117,42 @@ class TwinBody:
     def _describe(self, config: RobotConfig, draw: np.random.Generator) -> str:
         """A disc with the tendons' guides in the middle of each link, and a joint between two."""
         root, links_m = Element("mujoco"), self._links_m
-        _add(root, "compiler", angle="radian")
-        _add(root, "option", timestep=_STEP_S, integrator="implicitfast", tolerance=1e-6)
-        defaults = _add(root, "default")
-        _add(defaults, "geom", contype="0", conaffinity="0")
-        _add(defaults, "joint", armature=_ARMATURE_KG_M2, frictionloss=1e-9)
+        add(root, "compiler", angle="radian")
+        add(root, "option", timestep=_STEP_S, integrator="implicitfast", tolerance=1e-6)
+        defaults = add(root, "default")
+        add(defaults, "geom", contype="0", conaffinity="0")
+        add(defaults, "joint", armature=_ARMATURE_KG_M2, frictionloss=1e-9)
         defaults[-1].set("solimpfriction", "0.999 0.999 0.001")  # or it would creep
-        body = world = _add(root, "worldbody")
-        _add(_add(world, "body", mocap="true"), "site", name="wall")
+        body = world = add(root, "worldbody")
+        add(add(world, "body", mocap="true"), "site", name="wall")
         guides_m, segments = self._guides(config, draw), len(config.segment_lengths_m)
         bending = np.repeat(_BENDING_N_M2 * draw.uniform(0.85, 1.15, segments), _LINKS)
         sets_rad = np.repeat(draw.normal(0, _SET_RAD, (segments, 2)), _LINKS, axis=0) / _LINKS
         mass_kg_m = _MASS_KG_M * draw.uniform(1.2, 2.0)
+        links = []
         for link, length_m in enumerate(np.r_[0, links_m]):
             if link:
                 before_m = links_m[link - 2] if link > 1 else 0.0
-                body = _add(body, "body", pos=[0, 0, (before_m + length_m) / 2])
+                body = add(body, "body", pos=[0, 0, (before_m + length_m) / 2])
+                links.append(body)
                 stiffness = bending[link - 1] / length_m
                 for axis, set_rad in zip(np.eye(3), sets_rad[link - 1], strict=False):
                     spring = {"stiffness": stiffness, "damping": _RELAXATION_S * stiffness}
-                    _add(body, "joint", axis=axis, springref=set_rad, **spring)
-                _add(body, "geom", size=0.002, pos=[0, 0, length_m / 2], mass=mass_kg_m * length_m)
+                    add(body, "joint", axis=axis, springref=set_rad, **spring)
+                add(body, "geom", size=0.002, pos=[0, 0, length_m / 2], mass=mass_kg_m * length_m)
             named = {"name": "tip"} if link == len(links_m) else {}
-            _add(body, "site", group="1", pos=[0, 0, length_m / 2], **named)
+            add(body, "site", group="1", pos=[0, 0, length_m / 2], **named)
             for tendon in np.flatnonzero(self._ends >= link).tolist():
-                _add(body, "site", name=f"{tendon}_{link}", pos=[*guides_m[tendon], length_m / 2])
+                add(body, "site", name=f"{tendon}_{link}", pos=[*guides_m[tendon], length_m / 2])
+        add_probes(root, links, links_m, config.body_radius_m)
         firm = {"solref": [2 * _STEP_S, 1], "solimp": [0.9999, 0.9999, 0.001]}
-        _add(_add(root, "equality"), "connect", site1="tip", site2="wall", active="false", **firm)
-        tendons, actuators = _add(root, "tendon"), _add(root, "actuator")
+        add(add(root, "equality"), "connect", site1="tip", site2="wall", active="false", **firm)
+        tendons, actuators = add(root, "tendon"), add(root, "actuator")
         for tendon, stiffness in enumerate(self.stiffness_n_m):
-            route = _add(tendons, "spatial", name=str(tendon))
+            route = add(tendons, "spatial", name=str(tendon))
             for link in range(self._ends[tendon] + 1):
-                _add(route, "site", site=f"{tendon}_{link}")
-            _add(actuators, "position", tendon=str(tendon), kp=stiffness, forcerange=[-200, 0])
+                add(route, "site", site=f"{tendon}_{link}")
+            add(actuators, "position", tendon=str(tendon), kp=stiffness, forcerange=[-200, 0])
         return tostring(root, encoding="unicode")
 
     def _guides(self, config: RobotConfig, draw: np.random.Generator) -> Array:
@@ -140,10 +163,3 @@ class TwinBody:
         angles_rad += draw.normal(0, _ANGLE_RAD, self._count)
         radii_m = self._radius_m * (1 + draw.normal(0, _RADIUS_SHARE, (self._count, 1)))
         return radii_m * np.c_[np.cos(angles_rad), np.sin(angles_rad)]
-
-
-def _add(parent: Element, tag: str, **values: str | ArrayLike) -> Element:
-    def text(value: str | ArrayLike) -> str:
-        return value if isinstance(value, str) else " ".join(map(repr, np.ravel(value).tolist()))
-
-    return SubElement(parent, tag, {name: text(value) for name, value in values.items()})
