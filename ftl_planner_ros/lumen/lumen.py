@@ -93,6 +93,7 @@ class Lumen:
         gaps_m, inwards = np.full(len(points_m), np.inf), feet_m - points_m
         if self.radii_m is not None:
             gaps_m = np.interp(arcs_m, line_arcs_m, self.radii_m) - off_m
+            inwards = inwards + off_m.clip(min=_TINY_M)[:, None] * self._widening(arcs_m)
         if self.faces is not None:
             from_wall_m = points_m - self._triangles.nearest(points_m)
             # A mesh need be neither closed nor oriented. A point is outside if the wall hides it.
@@ -104,6 +105,17 @@ class Lumen:
         gaps_m[(arcs_m == 0) & (from_entry_m @ self._heading < -_TINY_M)] = np.inf
         lengths_m = np.linalg.norm(inwards, axis=1, keepdims=True)
         return Gaps(gaps_m, inwards / np.maximum(lengths_m, _TINY_M))
+
+    def _widening(self, arcs_m: Array) -> Array:
+        """The radius's gradient along the centreline at these places. It is zero beyond the end."""
+        return self._leg_widenings[np.searchsorted(self._arcs_m, arcs_m + _TINY_M) - 1]
+
+    @cached_property
+    def _leg_widenings(self) -> Array:
+        assert self.radii_m is not None
+        legs_m = np.diff(self.centreline_m, axis=0)
+        per_m = np.diff(self.radii_m) / np.maximum(np.diff(self._arcs_m), _TINY_M) ** 2
+        return np.vstack([legs_m * per_m[:, None], np.zeros(3)])
 
     @cached_property
     def _arcs_m(self) -> Array:

@@ -2,9 +2,9 @@
 
 The wall is far too stiff for a force that is applied from outside at the twin's step, so MuJoCo's
 own solver finds the forces, together with the tendons' friction. MuJoCo cannot collide with the
-inside of a tube, though. So the body carries a row of small spheres, the *probes*, and each has a
-large one, its *pad*. Where the lumen says that a probe is near the wall, its pad is put against
-it, which gives MuJoCo a contact with the wall's normal. The gap and the wall's own motion are then
+inside of a tube, though. So the body carries a row of small spheres, the *probes*, and each has
+large ones, its *pads*. Where the lumen says that a probe is near the wall, a pad is put against it,
+which gives MuJoCo a contact with the wall's normal. The gap and the wall's own motion are then
 written into that contact's reference acceleration.
 
 The model lives in the frame of the robot's base, so here it is the wall that moves.
@@ -17,13 +17,15 @@ import mujoco
 import numpy as np
 
 from ftl_planner_ros.common import Array
-from ftl_planner_ros.lumen.lumen import Lumen
+from ftl_planner_ros.lumen.lumen import Gaps, Lumen
 from ftl_planner_ros.physics.mjcf import add
 from ftl_planner_ros.robot.poses import transform
 
 STIFFNESS_N_M = 10_000.0  # at each probe
 FRICTION = 0.3  # a guess, for plastic discs on a wet or a smooth phantom
 _PROBES_PER_LINK = 4
+_PADS_PER_PROBE = 2  # in a corner or a narrowing, it touches two sides
+_OTHER_SIDE_COSINE = 0.7  # normals that agree better than this are of the same side
 _STEPS_PER_LOOK = 4  # for so long the wall counts as flat around each probe
 _RECOVERY_STEPS = 4  # the time constant with which a probe leaves the wall; less would ring
 _STICKING = 30.0  # the wall resists slipping so many times as firmly as it resists a dent
@@ -38,7 +40,7 @@ _NO_CONTACTS = int(mujoco.mjtDisableBit.mjDSBL_CONTACT)
 
 
 class _Patches(NamedTuple):
-    """The wall around each probe, in the base's frame."""
+    """The wall that each pad stands for, in the base's frame."""
 
     gaps_m: Array
     inwards: Array
@@ -62,10 +64,11 @@ def add_probes(root: Element, links: list[Element], links_m: Array, body_radius_
     radius_m = 2 * max(body_radius_m, _LEAST_RADIUS_M)
     for probe, arc_m in enumerate(probe_arcs_m(links_m)):
         if (link := int(np.searchsorted(joints_m, arc_m)) - 1) >= 0:  # else it cannot yield
-            names, place_m = (f"pad{probe}", f"probe{probe}"), [0, 0, arc_m - joints_m[link]]
-            add(pads, "geom", name=names[0], size=_PAD_RADIUS_M, pos=_PARKED_M)
-            add(links[link], "geom", name=names[1], size=radius_m, pos=place_m, mass=0)
-            add(pairs, "pair", geom1=names[0], geom2=names[1], friction=[FRICTION] * 2 + [0] * 3)
+            name, place_m = f"probe{probe}", [0, 0, arc_m - joints_m[link]]
+            add(links[link], "geom", name=name, size=radius_m, pos=place_m, mass=0)
+            for pad in (f"{name}_pad{side}" for side in range(_PADS_PER_PROBE)):
+                add(pads, "geom", name=pad, size=_PAD_RADIUS_M, pos=_PARKED_M)
+                add(pairs, "pair", geom1=pad, geom2=name, friction=[FRICTION] * 2 + [0] * 3)
 
 
 class WallContact:
@@ -92,10 +95,11 @@ class WallContact:
         self._body_radius_m, self._probes_by_discs = body_radius_m, probes_by_discs
         self._discs = np.flatnonzero(model.site_group == 1)
         self._step_s = float(model.opt.timestep)
+        # Each probe's pads follow one another, and `_probes` has the probe of each pad.
         self._pads, self._probes = np.sort(model.pair_geom1), np.sort(model.pair_geom2)
         self._base: Array | None = None  # at the end of the latest step
         # How far the funnel lets each probe be beyond the wall; infinite before the entry.
-        self._allowed_m = np.full(len(self._probes), np.inf)
+        self._allowed_m = np.full(len(probes_by_discs), np.inf)
         self._missed = False
         self.force_n = 0.0
         # MuJoCo's force is (reference - acceleration) / R, with R = (1 - d) / d / mass.
@@ -121,23 +125,36 @@ class WallContact:
         """The wall as it will be once the base is at `end`, or None if no probe is near it."""
         mujoco.mj_kinematics(self._model, self._data)
         backbone_m = self._probes_by_discs @ self._data.site_xpos[self._discs]
-        ends_m, own = transform(end, backbone_m), slice(-len(self._probes), None)
+        ends_m = transform(end, backbone_m)
         gaps_m, inwards = self._lumen._body_gaps(ends_m, self._body_radius_m)
         length_m = np.linalg.norm(backbone_m[1] - backbone_m[0]) * (len(backbone_m) - 1)
-        gaps_m = self._through_funnel(gaps_m[own], duration_s, _FUNNEL_SHARE * float(length_m))
-        if not gaps_m.min() < _NEAR_M:
+        allowed_m = self._funnel(gaps_m, duration_s, _FUNNEL_SHARE * float(length_m))
+        if not (near := gaps_m + allowed_m < _NEAR_M).any():
             return None
-        moved_m = (transform(start, backbone_m) - ends_m)[own]
-        return _Patches(gaps_m, inwards[own] @ end[:3, :3], moved_m @ end[:3, :3] / duration_s)
+        other_gaps_m, others = self._other_side(ends_m, near[:, None] * inwards)
+        count, turn = len(self._pads), end[:3, :3]  # the probes nearest to the base have no pads
+        moved_m = (transform(start, backbone_m) - ends_m).repeat(_PADS_PER_PROBE, axis=0)
+        return _Patches(
+            np.column_stack([gaps_m + allowed_m, other_gaps_m + allowed_m]).ravel()[-count:],
+            np.hstack([inwards, others]).reshape(-1, 3)[-count:] @ turn,
+            moved_m[-count:] @ turn / duration_s,
+        )
 
-    def _through_funnel(self, gaps_m: Array, duration_s: float, widest_m: float) -> Array:
-        """The gaps that the probes feel."""
+    def _other_side(self, backbone_m: Array, inwards: Array) -> Gaps:
+        """The wall that each probe would meet if it gave way along `inwards`, if there is one."""
+        aside_m = _NEAR_M * inwards
+        gaps_m, others = self._lumen._body_gaps(backbone_m + aside_m, self._body_radius_m)
+        found = inwards.any(axis=1) & ((inwards * others).sum(axis=1) < _OTHER_SIDE_COSINE)
+        return Gaps(np.where(found, gaps_m - (aside_m * others).sum(axis=1), np.inf), others)
+
+    def _funnel(self, gaps_m: Array, duration_s: float, widest_m: float) -> Array:
+        """How far each probe may now be beyond the wall without feeling it."""
         inserted = np.isfinite(gaps_m)
         if np.isinf(self._allowed_m).all():
             self._missed = gaps_m.min() < -widest_m
         allowed_m = np.minimum(self._allowed_m - _FUNNEL_M_S * duration_s, -gaps_m)
         self._allowed_m = np.where(inserted, allowed_m.clip(min=0), np.inf)
-        return gaps_m + (np.inf if self._missed else self._allowed_m)
+        return self._allowed_m + (np.inf if self._missed else 0.0)
 
     def _press(self, patches: _Patches, steps: int) -> float:
         """Takes steps against the wall. Returns the sum of their normal forces."""

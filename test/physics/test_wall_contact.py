@@ -145,3 +145,15 @@ def test_a_robot_of_other_proportions_and_no_radius_feels_the_wall():
     rig.move([0, 0, 0.02], 0.4)
     forces_n, gaps_m = rig.move([0.012, 0, 0], 0.5)
     assert 0.05 < forces_n[-1] < 5 and gaps_m.min() > -0.0005
+
+
+def test_a_narrowing_that_is_too_tight_stops_the_tip_and_buckles_the_body():
+    rig, places_m = Rig(), np.array([0.0, 0.005, 0.02, 0.1])
+    line_m = transform(FRAME, rig.tip_m + np.outer(0.001 + places_m, [0, 0, 1]))
+    start_m, rooms_m = rig.tip_m, np.array([0.004, 0.004, -0.002, -0.002])
+    rig.surround(Lumen(line_m, RADIUS_M + rooms_m))
+    forces_n, gaps_m = rig.move([0, 0, 0.025], 1.2, jitter=0.5)
+    # No room is left after 16 mm. The tip is wedged a little further in, between two sides.
+    assert 0.016 < rig.tip_m[2] - start_m[2] < 0.02
+    dent_m = -gaps_m[-20:].mean()
+    assert forces_n[-20:].mean() == pytest.approx(2 * wall_contact.STIFFNESS_N_M * dent_m, rel=0.2)
