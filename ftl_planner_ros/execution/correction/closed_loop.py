@@ -19,6 +19,7 @@ from ftl_planner_ros.execution.correction.tracker_checks import (
 )
 from ftl_planner_ros.execution.correction.way_taken import SettlingTaken, WayTaken
 from ftl_planner_ros.execution.errors import ExecutionError
+from ftl_planner_ros.execution.fitting import within_ranges
 from ftl_planner_ros.execution.goals import Course
 from ftl_planner_ros.execution.motion.legs import LEAST_FOR_MEDIAN, Leg, Moves, Phase, RestingView
 from ftl_planner_ros.execution.motion.supervision import SupervisedMotion
@@ -31,6 +32,7 @@ from ftl_planner_ros.pipeline.entry_zones import refuse_start_inside
 from ftl_planner_ros.tracking.estimator import BendErrorEstimator
 from ftl_planner_ros.tracking.samples import most_central
 from ftl_planner_ros.trajectory.offsetting import shifted
+from ftl_planner_ros.trajectory.retiming import pause
 
 # After a second without its tracker the tip may be this far off, which is checked before it moves.
 _AFTER_BLIND_STOP = ExpectedTip(np.zeros(3), 0.015)
@@ -105,9 +107,9 @@ class ClosedLoop:
     def move(self, leg: Leg) -> Iterator[None]:
         assert self._corrector is not None
         self._insertion.depart(self._mover.setpoints, ON_PATH)
-        yield from self._follow(self._corrector, leg)
+        followed = yield from self._follow(self._corrector, leg)
         if self._insertion.ends_inside:
-            yield from self._settle(self._corrector, leg.aim.positions[-1])
+            yield from self._settle(self._corrector, leg.aim.positions[-1], followed)
 
     def finish(self, ending: Exception | None) -> ExpectedTip | None:
         code = getattr(ending, "code", "INTERNAL_ERROR") if ending else "SUCCESS"
@@ -176,7 +178,7 @@ class ClosedLoop:
         check_arm(shifted(self._insertion.record.planned, offset), machine)
         self._insertion.enter(offset)
 
-    def _follow(self, corrector: Corrector, leg: Leg) -> Iterator[None]:
+    def _follow(self, corrector: Corrector, leg: Leg) -> Generator[None, None, WayTaken]:
         leg = leg._replace(motion=leg.motion.lingering(_LINGER_S))
         loop = CorrectionLoop(self._parts, corrector, leg)
         taken = WayTaken(self._machine, self._insertion, corrector)
@@ -194,17 +196,24 @@ class ClosedLoop:
             raise
         finally:
             taken.close()
+        return taken
 
-    def _settle(self, corrector: Corrector, aim: Array) -> Iterator[None]:
+    def _settle(self, corrector: Corrector, aim: Array, followed: WayTaken) -> Iterator[None]:
         controllers, taken = self._controllers, SettlingTaken(self._insertion)
         centring = TipCentring(self._parts, self._mover, corrector, Phase.SETTLE, aim, taken.note)
-        before = self._insertion.place
         try:
             yield from self._mover.rest()
             yield from centring.steps(self._speed)
         except ExecutionError as error:
             if error.code in _REJECTIONS:
-                yield from take_back(self._parts, self._mover, error, before, taken.note)
+                # The correction may have been futile since long before the route's end.
+                corrector.confirm_suspicion(error)
+                sound = self._insertion.place - followed.rejected_since_closing()[-1]
+                still = within_ranges(self._machine, pause(self._machine.joint_names, sound))
+                yield from take_back(
+                    self._parts, self._mover, error, still.positions[0], taken.note
+                )
             raise
         finally:
+            followed.drop_rejected()
             taken.close(controllers.setpoints(controllers.measure()[0]))

@@ -160,6 +160,11 @@ class Corrector:
         self._correction_rad = self._previous_rad
         self._reject(code, message, self._contact.last_helped)
 
+    def confirm_suspicion(self, error: ExecutionError) -> None:
+        """The goal ends with this error, so a correction that looked futile is rejected too."""
+        if suspicion := self._contact.suspicion:
+            self._reject(error.code, str(error), suspicion.last_free)
+
     def base_change(self, forecast: Forecast) -> Array:
         """How the base should be moved from where it will be then, in its own frame."""
         correction_rad = self._correction_rad

@@ -54,6 +54,16 @@ class WayTaken:
             self._append(self._motion)
             self._insertion.amend(*self._places_and_offsets())
 
+    def rejected_since_closing(self) -> Array:
+        """For each row, what a guard has rejected of the offsets that `close` has stored."""
+        rows, free_s = self._rows[: self._count], self._corrector.last_free_s
+        sound = np.searchsorted(rows[:, 0], np.inf if free_s is None else free_s, "right") - 1
+        return rows[:, 2:] - rows[np.arange(self._count).clip(max=sound), 2:]
+
+    def drop_rejected(self) -> None:
+        """Takes that out of the record, so that the way out does not wind it up again."""
+        self._insertion.amend(self._rows[: self._count, 1], -self.rejected_since_closing())
+
     def _draft(self, motion: SupervisedMotion, coming_s: Array) -> None:
         """The arm's share is known ahead, so after a crash the arm tells how far the robot got."""
         places_s, offsets = self._places_and_offsets()
@@ -81,8 +91,7 @@ class SettlingTaken:
     """The same at the route's end, where the robot moves although its place stays."""
 
     def __init__(self, insertion: Insertion) -> None:
-        self._insertion, self._end = insertion, insertion.place
-        end_s = insertion.place_s
+        self._insertion, end_s = insertion, insertion.place_s
         self._places_s = np.array([max(insertion.goal_start_s, end_s - _SETTLING_BLEND_S), end_s])
         self._drafts = _DraftTimer()
 
@@ -91,11 +100,14 @@ class SettlingTaken:
         if self._drafts.is_due(motion):
             commanded = motion.commanded()
             commands = Commands(commanded[None], [float(self._places_s[-1])])
-            self._insertion.draft(self._places_s, np.outer([0, 1], commanded - self._end), commands)
+            self._insertion.draft(self._places_s, self._offsets(commanded), commands)
 
     def close(self, setpoints: Array) -> None:
         """Settling has ended, with the robot held at `setpoints`."""
-        self._insertion.amend(self._places_s, np.outer([0, 1], setpoints - self._end))
+        self._insertion.amend(self._places_s, self._offsets(setpoints))
+
+    def _offsets(self, positions: Array) -> Array:
+        return np.outer([0, 1], positions - self._insertion.place)
 
 
 class _DraftTimer:
