@@ -157,3 +157,14 @@ def test_a_narrowing_that_is_too_tight_stops_the_tip_and_buckles_the_body():
     assert 0.016 < rig.tip_m[2] - start_m[2] < 0.02
     dent_m = -gaps_m[-20:].mean()
     assert forces_n[-20:].mean() == pytest.approx(2 * wall_contact.STIFFNESS_N_M * dent_m, rel=0.2)
+
+
+def test_a_clamped_tip_stays_until_it_is_let_go():
+    rig = Rig()
+    start_m = rig.tip_m
+    rig.body.hold_tip(True)
+    rig.move([0, 0.008, 0], 0.3)
+    assert rig.tip_m == pytest.approx(start_m, abs=0.001) and rig.body.wall_force_n == 0
+    rig.body.hold_tip(False)
+    rig.move([0, 0, 0], 0.3)
+    assert rig.tip_m[1] > start_m[1] + 0.004

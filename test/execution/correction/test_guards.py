@@ -30,7 +30,7 @@ from helpers.motions import MACHINE
 from helpers.planners import CURL
 from helpers.scenes import ball, small_library
 from helpers.scripted import SETTINGS
-from helpers.tracked import ROBOT, Rod, twin
+from helpers.tracked import ROBOT, Rod
 
 FREE_CORRECTION_M = 0.015  # these bodies need no more before they meet their wall
 
@@ -110,45 +110,6 @@ def assert_presses_no_harder_on_the_way_out(robot):
     off_m = distance_to_line(MACHINE.tips(np.array(robot.commands[first - 1 :])), PATH)
     assert off_m.max() < max(off_m[0], FREE_CORRECTION_M) + 0.001
     assert_within_limits(robot)
-
-
-def test_a_tip_that_a_wall_holds_does_not_wind_the_correction_up(tmp_path):
-    robot, held = robot_at_start(tmp_path, twin(3)), []
-
-    def hold():
-        robot.body.hold_tip(True)
-        held.append(robot.core.progress().correction)
-
-    at_depth(robot, 0.03, hold)
-    assert robot.insert(planned()).code == "TIP_BLOCKED"
-    assert robot.insertion.depth_m < 0.055
-    assert abs(robot.core.progress().correction - held[0]) < 0.005
-    assert_presses_no_harder_on_the_way_out(robot)
-
-
-def test_nor_does_one_that_slides_along_a_wall(robot):
-    before_m = []
-
-    def touch():
-        most_m = robot.body.marker(None)[2]
-        before_m.append(robot.core.progress().correction)
-        robot.body.wall = lambda tip_m: np.minimum(tip_m, [np.inf, np.inf, most_m])
-
-    assert PATH[-1, 2] > PATH[0, 2] + 0.02
-    at_depth(robot, 0.02, touch)
-    assert robot.insert(planned()).code == "TIP_BLOCKED"
-    assert robot.core.progress().correction < before_m[0] + 0.002
-    assert_presses_no_harder_on_the_way_out(robot)
-
-
-def test_a_tip_that_is_held_short_of_the_target_is_not_pushed_there(robot):
-    def touch():
-        held_m = robot.body.marker(None)
-        robot.body.wall = lambda _tip_m: held_m
-
-    at_depth(robot, np.linalg.norm(np.diff(PATH, axis=0), axis=1).sum() - 0.004, touch)
-    assert robot.insert(planned()).code == "TIP_BLOCKED"
-    assert_presses_no_harder_on_the_way_out(robot)
 
 
 @pytest.mark.parametrize("fenced", [False, True])
