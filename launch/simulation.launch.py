@@ -16,7 +16,7 @@ from launch import LaunchDescription
 
 def start(context):
     arguments = context.launch_configurations
-    twin = {} if arguments["twin"] == "true" else None
+    twin = {"contact": arguments["contact"] == "true"} if arguments["twin"] == "true" else None
     nodes = simulation_nodes(
         arguments["robot"],
         arguments["library"],
@@ -31,6 +31,9 @@ def generate_launch_description():
     twin = DeclareLaunchArgument(
         "twin", default_value="false", choices=SWITCH, description="With physics and a tracker."
     )
+    contact = DeclareLaunchArgument(
+        "contact", default_value="true", choices=SWITCH, description="The twin feels a plan's wall."
+    )
     return LaunchDescription(
-        [twin, *common_arguments(), *loopback_argument(), OpaqueFunction(function=start)]
+        [twin, contact, *common_arguments(), *loopback_argument(), OpaqueFunction(function=start)]
     )

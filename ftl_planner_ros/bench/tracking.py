@@ -78,7 +78,8 @@ def twin_runs(
     paths = [place(path, model) for trio in zip(*groups, strict=True) for path in trio][:count]
     for seed, own in zip(seeds, np.array_split(np.array(paths), len(seeds)), strict=True):
         namespace = f"tracking_{os.getpid()}_{seed}"
-        with simulation(robot, "", namespace, quiet=True, twin=twin | {"seed": seed}) as system:
+        settings = twin | {"seed": seed, "contact": False}  # no wall may help it
+        with simulation(robot, "", namespace, quiet=True, twin=settings) as system:
             client = system.client
             if twin.get("tracker_own_frame", True):
                 register_twin(client, lambda *_: None)

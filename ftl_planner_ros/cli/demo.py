@@ -50,7 +50,7 @@ def demo(
         namespace=f"demo_{os.getpid()}",
         quiet=True,
         view=view,
-        twin={"seed": seed} if twin else None,
+        twin={"seed": seed, "contact": False} if twin else None,
     ) as (
         _,
         client,

@@ -24,6 +24,9 @@ def up(
     twin_of: Annotated[
         str, typer.Option(help="The robot that the twin is built as, if not --robot.")
     ] = "",
+    no_contact: Annotated[
+        bool, typer.Option("--no-contact", help="The twin passes through a plan's wall.")
+    ] = False,
     registration: Annotated[
         str, typer.Option(help="Where 'ftl register' keeps its file. By default it is not kept.")
     ] = "",
@@ -31,6 +34,7 @@ def up(
     """Start every node on simulated hardware, on this computer alone, until Ctrl-C."""
     from ftl_planner_ros.bringup.simulation import simulation
 
+    settings = {"seed": seed, "robot": twin_of or robot, "contact": not no_contact}
     system = simulation(
         robot,
         library,
@@ -38,7 +42,7 @@ def up(
         scene=scene,
         backend=backend,
         view=view,
-        twin={"seed": seed, "robot": twin_of or robot} if twin or twin_of else None,
+        twin=settings if twin or twin_of else None,
         registration=registration,
     )
     with suppress(KeyboardInterrupt), system as (nodes, client, _):

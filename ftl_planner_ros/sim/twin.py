@@ -3,7 +3,7 @@
 import numpy as np
 from geometry_msgs.msg import Point, Point32, PointStamped, PolygonStamped
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Header
+from std_msgs.msg import Float64, Header
 
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.errors import InvalidOptionError, suggest
@@ -20,10 +20,12 @@ from ftl_planner_ros.ros.runtime import run
 from ftl_planner_ros.servos import defaults
 from ftl_planner_ros.servos.settings import metres_per_tick
 from ftl_planner_ros.sim import servo_bus, sim_servos
+from ftl_planner_ros.sim.twin_wall import TwinWall
 
 PARAMETERS = sim_servos.PARAMETERS | {
     "seed": Parameter(0, "Decides how it differs from the robot file.", (0, 1_000_000)),
     "physics": Parameter(True, "If false, it matches the robot file's model."),
+    "contact": Parameter(True, "If false, it passes through the wall of a goal's lumen."),
     "tracker_rate_hz": Parameter(50.0, "Of the simulated tracker.", (1.0, 100.0)),
     "tracker_noise_m": Parameter(0.00025, "Along each axis.", (0.0, 0.01)),
     "tracker_delay_s": Parameter(0.03, "From a sample's stamp until it is sent.", (0.0, 1.0)),
@@ -35,7 +37,11 @@ _SHAPE_POINTS, _SHAPE_PERIOD_S = 31, 0.045
 
 
 class Twin(sim_servos.SimServos):
-    """`~/true_shape` is for scoring and viewing. It steps with each of the arm's true states."""
+    """It steps with each of the arm's true states.
+
+    `~/true_shape` and `~/wall_force` are for scoring and viewing. The force is the sum of the
+    wall's normal forces in newtons, averaged since the message before.
+    """
 
     def __init__(self) -> None:
         super().__init__("twin", PARAMETERS)
@@ -51,17 +57,20 @@ class Twin(sim_servos.SimServos):
         self._arm.base_poses(self._arm.home[None])  # loads its kernel
         self._tips = self.create_publisher(PointStamped, TIP, 10)
         self._shapes = self.create_publisher(PolygonStamped, "~/true_shape", 100)
+        self._forces = self.create_publisher(Float64, "~/wall_force", 100)
+        self._impulse_n_s = 0.0  # of the wall, since the truth was last published
+        if found["contact"] and isinstance(self._body, TwinBody):
+            TwinWall(self, self._body)
         self.create_subscription(JointState, "sim_arm/true_states", self._step, 1)
 
     def _step(self, arm: JointState) -> None:
         body, spools = self._body, [servo.spool for servo in self._bus.servos]
         time_s, stamp_s = steady_s(), to_seconds(arm.header.stamp) or now_s(self)
         pulls_m = ([spool.shaft_ticks for spool in spools] - self._start_ticks) * self._tick_m
-        body.advance(
-            pulls_m, self._arm.base_poses(np.array([arm.position]))[0], time_s - self._time_s
-        )
-        self._time_s = time_s
+        elapsed_s, self._time_s = time_s - self._time_s, time_s
+        body.advance(pulls_m, self._arm.base_poses(np.array([arm.position]))[0], elapsed_s)
         if isinstance(body, TwinBody):
+            self._impulse_n_s += body.wall_force_n * elapsed_s
             taut_ticks = self._start_ticks + (pulls_m - body.stretch_m) / self._tick_m
             per_tick = body.stiffness_n_m * self._tick_m * defaults.SPOOL_RADIUS_M / STALL_TORQUE_NM
             for spool, taut, tension in zip(
@@ -71,13 +80,17 @@ class Twin(sim_servos.SimServos):
         for seen_s, point in self._sensor.see(time_s, stamp_s, body.marker(self._sensor.marker_m)):
             (x, y, z), header = point.tolist(), Header(stamp=to_time(seen_s), frame_id=self._frame)
             self._tips.publish(PointStamped(header=header, point=Point(x=x, y=y, z=z)))
-        if time_s > self._shown_s + _SHAPE_PERIOD_S and self._shapes.get_subscription_count():
-            self._shown_s, header = (
-                time_s,
-                Header(stamp=to_time(stamp_s), frame_id=self._arm.base_link),
-            )
+        if time_s > self._shown_s + _SHAPE_PERIOD_S:
+            self._publish_body(stamp_s, self._impulse_n_s / (time_s - self._shown_s))
+            self._shown_s, self._impulse_n_s = time_s, 0.0
+
+    def _publish_body(self, stamp_s: float, force_n: float) -> None:
+        if self._forces.get_subscription_count():
+            self._forces.publish(Float64(data=force_n))
+        if self._shapes.get_subscription_count():
+            header = Header(stamp=to_time(stamp_s), frame_id=self._arm.base_link)
             shape = PolygonStamped(header=header)
-            points_m = body.backbone(_SHAPE_POINTS).tolist()
+            points_m = self._body.backbone(_SHAPE_POINTS).tolist()
             shape.polygon.points = [Point32(x=x, y=y, z=z) for x, y, z in points_m]
             self._shapes.publish(shape)
 
