@@ -49,4 +49,4 @@ class TwinWall:
 
 def _warm_up(lumen: Lumen) -> None:
     """A first query loads kernels and builds a tree, which must not hold up a moving robot."""
-    lumen.clearances_m(np.linspace(lumen.centreline_m[0], lumen.centreline_m[-1], 3), 0.0)
+    lumen.clearances_m(lumen.centreline_m[0] + np.linspace([0, 0, 0], [0, 0, 0.01], 3), 0.0)
