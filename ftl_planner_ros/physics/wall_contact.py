@@ -30,6 +30,7 @@ _STEPS_PER_LOOK = 4  # for so long the wall counts as flat around each probe
 _RECOVERY_STEPS = 4  # the time constant with which a probe leaves the wall; less would ring
 _STICKING = 30.0  # the wall resists slipping so many times as firmly as it resists a dent
 _NEAR_M = 0.001  # a probe hardly gets further than this between two looks
+_MOST_LEEWAY_M = 0.0005  # along each axis, or a probe that passes the entry would be seen late
 _DEEPEST_M = 0.002  # beyond this dent, the wall's force grows no more
 _FUNNEL_M_S = 0.03  # a probe that arrives beyond the wall is drawn inside at this speed
 _FUNNEL_SHARE = 0.15  # of the robot's length: a body that is further out passes the mouth by
@@ -101,6 +102,8 @@ class WallContact:
         # How far the funnel lets each probe be beyond the wall; infinite before the entry.
         self._allowed_m = np.full(len(probes_by_discs), np.inf)
         self._missed = False
+        # Where the probes were at the latest look, and how far they may go before the next.
+        self._looked_m, self._leeway_m = np.zeros((len(probes_by_discs), 3)), 0.0
         self.force_n = 0.0
         # MuJoCo's force is (reference - acceleration) / R, with R = (1 - d) / d / mass.
         softness = 1 / (STIFFNESS_N_M * _RECOVERY_STEPS * self._step_s**2)
@@ -126,9 +129,13 @@ class WallContact:
         mujoco.mj_kinematics(self._model, self._data)
         backbone_m = self._probes_by_discs @ self._data.site_xpos[self._discs]
         ends_m = transform(end, backbone_m)
+        if np.abs(ends_m - self._looked_m).max() < self._leeway_m:
+            return None
         gaps_m, inwards = self._lumen._body_gaps(ends_m, self._body_radius_m)
         length_m = np.linalg.norm(backbone_m[1] - backbone_m[0]) * (len(backbone_m) - 1)
         allowed_m = self._funnel(gaps_m, duration_s, _FUNNEL_SHARE * float(length_m))
+        spare_m = (gaps_m + allowed_m).min() - _NEAR_M
+        self._looked_m, self._leeway_m = ends_m, min(spare_m / 2, _MOST_LEEWAY_M)
         if not (near := gaps_m + allowed_m < _NEAR_M).any():
             return None
         other_gaps_m, others = self._other_side(ends_m, near[:, None] * inwards)
