@@ -55,6 +55,7 @@ class ContactDetector:
 
     Attributes:
         suspicion: Set while the correction looks futile, even if the plan's bending excuses that.
+            A soft wall yields a little to hard pressing, so a small gain does not end it.
     """
 
     def __init__(self) -> None:
@@ -65,11 +66,15 @@ class ContactDetector:
         self._helped: ContactSample | None = None
         self._helped_error_m = np.zeros(3)
         self._excused_m = 0.0
+        self._standing: Blockage | None = None  # the suspicion under which it last helped
 
     @property
     def last_helped(self) -> ContactSample | None:
-        """The latest sample at which the correction had brought the tip nearer to its path."""
-        return self._helped
+        """The latest sample at which the correction had brought the tip nearer to its path.
+
+        Help that was won under suspicion does not count.
+        """
+        return self._standing.last_free if self._standing else self._helped
 
     def note(self, now: ContactSample, tip_by_bends: Array, noise_m: float) -> Blockage | None:
         """Takes the next sample, and returns what shows that the tip is held, if anything does.
@@ -113,22 +118,26 @@ class ContactDetector:
         if moved_m > _STALLED_SHARE * window_m:
             return None
         cause = f"it moved {1e3 * moved_m:.1f} mm where it should move {1e3 * length_m:.1f}"
-        return Blockage(cause, first)
+        earlier = self._standing.last_free if self._standing else first
+        return Blockage(cause, min(first, earlier, key=lambda sample: sample.time_s))
 
     def _check_futility(self, now: ContactSample) -> Blockage | None:
         """Measures how far the correction has pushed against the error since it last helped."""
-        error_m, self.suspicion = self._error_m, None
+        error_m = self._error_m
         size_m, before_m = (float(np.linalg.norm(e)) for e in (error_m, self._helped_error_m))
         shrunk = size_m < max(_ON_PATH_M, before_m - min(_HELPED_SHARE * before_m, _HELPED_M))
         changed_side = error_m @ self._helped_error_m < 0
         if self._helped is None or shrunk or changed_side:
             self._helped, self._helped_error_m, self._excused_m = now, error_m, 0.0
+            freed = changed_side or size_m < _ON_PATH_M
+            self.suspicion = self._standing = None if freed else self.suspicion
             return None
+        self.suspicion = self._standing
         # The steering pushes back by as much as learning moves the estimated tip.
         pushed_m = (now.learnt_m - self._helped.learnt_m) @ error_m / size_m
         if pushed_m >= _FUTILE_M:
             cause = f"{1e3 * pushed_m:.0f} mm of correction left it {1e3 * size_m:.1f} mm off"
-            self.suspicion = Blockage(cause, self._helped)
+            self.suspicion = Blockage(cause, self.last_helped or now)
         most_excused_m = _MOST_EXCUSED_FAR_M if size_m > _FAR_M else np.inf
         excused = pushed_m < _FUTILE_M + min(self._excused_m, most_excused_m)
         return None if excused else self.suspicion

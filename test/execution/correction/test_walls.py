@@ -21,11 +21,11 @@ def test_a_tip_that_is_held_short_of_the_target_is_not_pushed_there(tmp_path):
     assert met.left_correction_m < 0.015 and met.way_out_n < met.most_n
 
 
-def test_a_tip_that_is_held_2_mm_off_all_the_way_is_not_called_arrived(tmp_path):
-    """The plan's bending excuses the correction almost to its bound. Either guard may end it."""
+def test_a_correction_that_a_wall_winds_up_all_the_way_is_taken_back_at_the_target(tmp_path):
+    """The wall holds the tip 2 mm off and yields a little, and the plan's bending is an excuse."""
     met = meet(tmp_path, tube(0.003, shift_m=[0, 0.005, 0]), seed=1)
-    assert met.code in ("TIP_BLOCKED", "CORRECTION_LIMIT")
-    assert met.most_correction_m <= 0.08 and met.way_out_n < met.most_n
+    assert met.code == "TIP_BLOCKED" and met.most_correction_m <= 0.08
+    assert met.left_correction_m < 0.015 and met.way_out_n < met.most_n / 4
 
 
 def test_a_body_that_only_rubs_arrives(tmp_path):
