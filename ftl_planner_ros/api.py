@@ -39,6 +39,8 @@ from ftl_planner_ros.planning.options import (
     check_lumen,
 )
 from ftl_planner_ros.planning.stopwatch import Stopwatch
+from ftl_planner_ros.rehearsal.rehearse import rehearse
+from ftl_planner_ros.rehearsal.result import Rehearsal
 from ftl_planner_ros.robot.config import DEFAULT_ROBOT, FRAME_WITHOUT_ARM
 from ftl_planner_ros.robot.model import ForwardModel, Shapes
 from ftl_planner_ros.robot.poses import transform
@@ -53,6 +55,7 @@ __all__ = [
     "LumenMesh",
     "Plan",
     "Planner",
+    "Rehearsal",
     "Robot",
     "ShapeLibrary",
     "Shapes",
@@ -62,6 +65,7 @@ __all__ = [
     "load_plan",
     "read_centreline",
     "read_path",
+    "rehearse",
     "save_plan",
 ]
 

@@ -6,12 +6,11 @@ import typer
 
 from ftl_planner_ros.cli import (
     bench,
-    calibrate,
     demo,
     doctor,
     execute,
-    library,
     plan,
+    rehearse,
     servos,
     show,
     stop,
@@ -19,6 +18,7 @@ from ftl_planner_ros.cli import (
     up,
     view,
 )
+from ftl_planner_ros.cli.models import calibrate, library
 from ftl_planner_ros.errors import FTLError
 
 app = typer.Typer(
@@ -33,6 +33,7 @@ app.command()(up.up)
 app.command()(plan.plan)
 app.command()(show.show)
 app.command()(view.view)
+app.command()(rehearse.rehearse)
 app.command()(execute.execute)
 app.command()(show.report)
 app.command()(stop.stop)

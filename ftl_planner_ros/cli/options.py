@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ftl_planner_ros.errors import InvalidOptionError
+from ftl_planner_ros.errors import InvalidOptionError, MissingDependencyError
 from ftl_planner_ros.storage.notation import METRES_PER_UNIT, length_in_metres
 
 RobotOption = Annotated[str, typer.Option(help="A bundled robot's name, or a robot file.")]
@@ -19,6 +19,7 @@ TwinOption = Annotated[
 TwinSeed = Annotated[int, typer.Option(min=0, max=1_000_000, help="Which twin.")]
 YesOption = Annotated[bool, typer.Option("--yes", help="Move without asking.")]
 ViewOption = Annotated[bool, typer.Option("--view", help="Show it in the browser too.")]
+DaskOption = Annotated[str, typer.Option(help="The address of a Dask scheduler to use.")]
 NamespaceOption = Annotated[str, typer.Option(help="The robot's ROS namespace.")]
 
 
@@ -85,3 +86,25 @@ def refuse_overwrite(out: Path, *inputs: str | Path | None) -> None:
     for path in inputs:
         if path and out.exists() and Path(path).exists() and out.samefile(path):
             raise InvalidOptionError(f"--out {out} would overwrite an input. Name another file.")
+
+
+@contextmanager
+def dask_cluster(address: str) -> Iterator[None]:
+    """Within it, joblib sends its tasks to the scheduler at this address, if there is one."""
+    if not address:
+        yield
+        return
+    import joblib
+
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise MissingDependencyError(
+            "--dask needs Dask: pip install 'dask[distributed]'"
+        ) from error
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InvalidOptionError(f"No Dask scheduler answers at {address}: {error}") from error
+    with client, joblib.parallel_config(backend="dask"):
+        yield

@@ -10,23 +10,23 @@ from ftl_planner_ros.common import Array
 
 @dataclass(frozen=True)
 class ExecutionSettings:
-    """The executor's parameters of the same names."""
+    """The executor's parameters of the same names, with their defaults."""
 
-    arm_path_tolerance_rad: float
-    tendon_path_tolerance_m: float
-    arm_rest_tolerance_rad: float
-    tendon_rest_tolerance_m: float
-    tip_tolerance_m: float
-    rejoin_factor: float
-    approach_speed: float
-    start_delay_s: float
-    settle_time_s: float
-    state_timeout_s: float
-    max_clock_offset_s: float
-    heartbeat_timeout_s: float
-    pull_allowance_m: float
-    max_correction_m: float
-    tracker_timeout_s: float
+    arm_path_tolerance_rad: float = 0.05
+    tendon_path_tolerance_m: float = 0.0015
+    arm_rest_tolerance_rad: float = 0.02
+    tendon_rest_tolerance_m: float = 0.0003
+    tip_tolerance_m: float = 0.01
+    rejoin_factor: float = 2.0
+    approach_speed: float = 0.2
+    start_delay_s: float = 0.2
+    settle_time_s: float = 1.0
+    state_timeout_s: float = 0.06
+    max_clock_offset_s: float = 0.01
+    heartbeat_timeout_s: float = 0.15
+    pull_allowance_m: float = 0.0005
+    max_correction_m: float = 0.08
+    tracker_timeout_s: float = 0.6
 
     def path_tolerance(self, machine: Machine) -> Array:
         return _by_joint(machine, self.arm_path_tolerance_rad, self.tendon_path_tolerance_m)

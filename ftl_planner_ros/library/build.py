@@ -7,6 +7,7 @@ import numpy as np
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import InvalidOptionError
 from ftl_planner_ros.library.clustering import cluster_shapes
+from ftl_planner_ros.library.parallel import in_parallel
 from ftl_planner_ros.library.shape_library import ShapeLibrary
 from ftl_planner_ros.robot.config import LibraryConfig
 from ftl_planner_ros.robot.robot import Robot
@@ -46,15 +47,12 @@ def build_library(
     The shapes are computed through joblib, so `joblib.parallel_config` can send them to a Dask
     cluster. `progress(done, total)` is called as they arrive.
     """
-    import joblib
-
     settings = settings or robot.config.library
     q = sample_configurations(robot, settings)
     points = np.empty((len(q), robot.config.backbone_intervals + 1, 3), np.float32)
     starts = range(0, len(q), _CHUNK)
-    tasks = (joblib.delayed(_points)(robot, q[start : start + _CHUNK]) for start in starts)
-    results = joblib.Parallel(n_jobs=jobs, return_as="generator")(tasks)
-    for start, chunk in zip(starts, results, strict=True):
+    tasks = ((robot, q[start : start + _CHUNK]) for start in starts)
+    for start, chunk in zip(starts, in_parallel(_points, tasks, jobs), strict=True):
         points[start : start + len(chunk)] = chunk
         if progress:
             progress(start + len(chunk), len(q))

@@ -53,7 +53,9 @@ PARAMETERS = {
         "The wait for a reply. In motion, three failed reads in a row are a fault.",
         (0.002, 0.5),
     ),
-    "max_load": Parameter(0.5, "The share of the stall torque that is a fault.", (0.01, 1.0)),
+    "max_load": Parameter(
+        defaults.MAX_LOAD, "The share of the stall torque that is a fault.", (0.01, 1.0)
+    ),
     "max_temperature_c": Parameter(65, "The temperature above which it is a fault.", (30, 80)),
     "slack_load": Parameter(0.04, "The tension to which take_up_slack winds.", (0.005, 0.3), False),
     "max_slack_m": Parameter(0.01, "The most that take_up_slack winds in.", (0.0001, 0.05), False),

@@ -9,6 +9,9 @@ import numpy as np
 from ftl_planner_ros.arm.model import Arm
 from ftl_planner_ros.common import Array
 
+LAG_S = 0.01
+PAYLOAD_KG = 0.05
+STOPPED_RAD_S = 0.01  # the controller's only default tolerance
 _STIFFNESS_NM_RAD = (600, 600, 600, 600, 250, 150, 50)  # as in config/franka_controllers.yaml
 _GRAVITY_M_S2 = 9.81
 _PUSH_RAD_S = 0.1  # as when someone leans on it

@@ -5,9 +5,13 @@ TOP_SPEED (drive - tension - friction), and its inertia is left out.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ftl_planner_ros.common import Array
+from ftl_planner_ros.servos.defaults import SPOOL_RADIUS_M
 from ftl_planner_ros.servos.registers import TICKS_PER_TURN
+from ftl_planner_ros.servos.settings import metres_per_tick
 
 TOP_SPEED_TICKS_S = 57 / 60 * TICKS_PER_TURN  # unloaded, at 11.1 V
 STALL_TORQUE_NM = 1.4
@@ -15,6 +19,7 @@ STALL_TORQUE_NM = 1.4
 TENSION_PER_TICK = 0.0002
 FRICTION = 0.03
 _FRICTION_PER_TENSION = 0.05
+_TICK_M = metres_per_tick(SPOOL_RADIUS_M)
 
 
 @dataclass
@@ -36,3 +41,11 @@ class Spool:
         speed = 0.0 if self.jammed else math.copysign(max(0.0, spare), drive - tension)
         self.shaft_ticks += speed * TOP_SPEED_TICKS_S * elapsed_s
         return speed
+
+
+def load_spools(spools: Sequence[Spool], stretch_m: Array, stiffness_n_m: Array) -> None:
+    """Makes each spool feel a tendon that is now stretched by so much."""
+    tendons = zip(spools, stretch_m.tolist(), stiffness_n_m.tolist(), strict=True)
+    for spool, own_stretch_m, own_n_m in tendons:
+        spool.taut_ticks = spool.shaft_ticks - own_stretch_m / _TICK_M
+        spool.tension_per_tick = own_n_m * _TICK_M * SPOOL_RADIUS_M / STALL_TORQUE_NM

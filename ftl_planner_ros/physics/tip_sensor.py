@@ -21,10 +21,10 @@ _MARKER_AHEAD_M = (0.004, 0.01)
 
 @dataclass(frozen=True)
 class SensorSettings:
-    rate_hz: float
-    noise_m: float  # along each axis
-    delay_s: float
-    own_frame: bool  # else it gives the tip itself, in the arm's frame
+    rate_hz: float = 50.0
+    noise_m: float = 0.00025  # along each axis
+    delay_s: float = 0.03
+    own_frame: bool = True  # else it gives the tip itself, in the arm's frame
 
 
 class TipSensor:

@@ -34,3 +34,8 @@ def make_model(config: RobotConfig) -> ForwardModel:
     if not (isinstance(model, type) and issubclass(model, ForwardModel)):
         raise FileError(f"Model '{name}' must be a subclass of ftl_planner_ros.api.ForwardModel.")
     return model(config)
+
+
+def is_built_in(name: str) -> bool:
+    """Whether a model of this name runs no code but this package's."""
+    return name in _BUILT_IN

@@ -10,6 +10,7 @@ from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import FileError, NotReadyError
 from ftl_planner_ros.servos import registers as reg
 from ftl_planner_ros.servos.bus import Bus, NoReplyError, PortError, ServoError
+from ftl_planner_ros.servos.defaults import SPEED_HEADROOM
 from ftl_planner_ros.servos.group import MARK, Reading, ServoGroup
 from ftl_planner_ros.servos.health import describe_fault, describe_missing
 from ftl_planner_ros.servos.settings import DriveSettings, metres_per_tick
@@ -19,8 +20,6 @@ from ftl_planner_ros.servos.zero import Zero
 _PATIENCE_CYCLES = 3
 _IDLE_PATIENCE_CYCLES = 25  # for failed reads while no goal is streamed
 _QUIET_CYCLES = 10
-# The servos' own speed limit is this far above the tendons', so that they can catch up.
-_SPEED_HEADROOM = 2.0
 _RESTING_TICKS = 10
 _REWOUND_M = 0.0002
 
@@ -115,7 +114,7 @@ class TendonDrive:
     def hold(self) -> None:
         """Holds every servo that can, even after a fault. Then raises if one is still latched."""
         settings = self.settings
-        speed_ticks_s = _SPEED_HEADROOM * settings.speed_m_s / abs(self._pull_per_tick_m[0])
+        speed_ticks_s = SPEED_HEADROOM * settings.speed_m_s / abs(self._pull_per_tick_m[0])
         self._open()
         with self._servos() as servos:
             self._survey(servos)

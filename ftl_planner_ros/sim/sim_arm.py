@@ -8,7 +8,7 @@ from std_srvs.srv import Trigger
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import InvalidOptionError, NotReadyError, suggest
-from ftl_planner_ros.physics.arm_body import ArmBody
+from ftl_planner_ros.physics.arm_body import LAG_S, PAYLOAD_KG, STOPPED_RAD_S, ArmBody
 from ftl_planner_ros.ros import parameters
 from ftl_planner_ros.ros.clock import instant, steady_s, steady_timer
 from ftl_planner_ros.ros.control.states import ARM_STATES
@@ -23,8 +23,8 @@ PARAMETERS = {
     "robot": ROBOT,
     "arm_controller": Parameter("fr3_arm_controller", "The controller that it stands in for."),
     "rate_hz": Parameter(100.0, "Of the joint states. The real arm's is 1000.", (20.0, 1000.0)),
-    "lag_s": Parameter(0.01, "The time constant with which the joints follow.", (0.001, 1.0)),
-    "payload_kg": Parameter(0.05, "A load that the controller was not told of.", (0.0, 3.0)),
+    "lag_s": Parameter(LAG_S, "The time constant with which the joints follow.", (0.001, 1.0)),
+    "payload_kg": Parameter(PAYLOAD_KG, "A load that the controller was not told of.", (0.0, 3.0)),
     "interpolate_from_desired_state": Parameter(
         True, "A goal starts from the setpoint, and not from the measured state."
     ),
@@ -39,7 +39,6 @@ FAULTS = {
     "push": "The joint is pushed until it stands `amount` rad beside its setpoint.",
     "load": "The load that the controller was not told of becomes `amount` kg.",
 }
-_STOPPED_RAD_S = 0.01  # the controller's only default tolerance
 
 
 class SimArm(Node):
@@ -55,7 +54,7 @@ class SimArm(Node):
         self._inactive = self._silent = False
         self._time_s = steady_s()
         unchecked = np.full((2, len(arm.home)), np.inf)
-        stopped = np.array([unchecked[0], np.full(len(arm.home), _STOPPED_RAD_S)])
+        stopped = np.array([unchecked[0], np.full(len(arm.home), STOPPED_RAD_S)])
         self._server = TrajectoryServer(
             self,
             found["arm_controller"],

@@ -26,9 +26,11 @@ PARAMETERS = sim_servos.PARAMETERS | {
     "seed": Parameter(0, "Decides how it differs from the robot file.", (0, 1_000_000)),
     "physics": Parameter(True, "If false, it matches the robot file's model."),
     "contact": Parameter(True, "If false, it passes through the wall of a goal's lumen."),
-    "tracker_rate_hz": Parameter(50.0, "Of the simulated tracker.", (1.0, 100.0)),
-    "tracker_noise_m": Parameter(0.00025, "Along each axis.", (0.0, 0.01)),
-    "tracker_delay_s": Parameter(0.03, "From a sample's stamp until it is sent.", (0.0, 1.0)),
+    "tracker_rate_hz": Parameter(SensorSettings.rate_hz, "Of the simulated tracker.", (1.0, 100.0)),
+    "tracker_noise_m": Parameter(SensorSettings.noise_m, "Along each axis.", (0.0, 0.01)),
+    "tracker_delay_s": Parameter(
+        SensorSettings.delay_s, "From a sample's stamp until it is sent.", (0.0, 1.0)
+    ),
     "tracker_own_frame": Parameter(True, "If false, it gives the tip itself in the arm's frame."),
 }
 TRACKER_FRAME = "tracker"

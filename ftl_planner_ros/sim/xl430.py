@@ -4,6 +4,7 @@ import math
 import random
 from collections.abc import Sequence
 
+from ftl_planner_ros.physics.position_loop import PositionLoop
 from ftl_planner_ros.physics.spool import TOP_SPEED_TICKS_S, Spool
 from ftl_planner_ros.servos import registers as reg
 from ftl_planner_ros.servos.registers import Register
@@ -13,8 +14,6 @@ BOOT_S = 0.3
 _TABLE_BYTES = 662
 _POSITION_MODE = 3
 _LOAD_NOISE = 4.0  # in thousandths of the stall torque
-_I_GAIN_UNIT = 1000 / 65536  # the manual's factor is for one cycle, which is taken to be 1 ms
-_STEP_SHARE = 0.25  # of the loop's time constant
 
 _HOMING_OFFSET = Register(20, 4, signed=True)
 _MAX_POSITION, _MIN_POSITION = Register(48, 4), Register(52, 4)
@@ -66,7 +65,7 @@ class Servo:
         self.silent = False
         self.load_noise = _LOAD_NOISE
         self._random = random.Random(servo_id)
-        self._reference_ticks = self._integral = 0.0  # of the profile, and of the PI loop
+        self._loop = PositionLoop(self.spool)
         self._table = bytearray(_TABLE_BYTES)
         self._reset(range(reg.TORQUE.address))
         self[reg.MODEL], self[reg.FIRMWARE] = reg.MODEL_NUMBER, 46
@@ -101,7 +100,7 @@ class Servo:
         self.unheard_s += elapsed_s
         driven = self[reg.TORQUE] and self[reg.OPERATING_MODE] in (3, 4)
         if self[reg.TORQUE] and 0 < self[reg.WATCHDOG] * reg.WATCHDOG_UNIT_S < self.unheard_s:
-            self[reg.WATCHDOG], self[reg.GOAL_POSITION] = -1, round(self._reference_ticks)
+            self[reg.WATCHDOG], self[reg.GOAL_POSITION] = -1, round(self._loop.reference_ticks)
         if driven:
             drive, speed = self._control(elapsed_s)
             # With no current sensor, the load is the drive that the speed does not explain.
@@ -109,29 +108,17 @@ class Servo:
         else:
             load, speed = 0.0, self.spool.turn(0.0, elapsed_s)
         self[reg.LOAD] = round(max(-1000, min(1000, load)))
-        self[reg.POSITION] = round(self.spool.shaft_ticks + self._offset_ticks)
+        self[reg.POSITION] = round(self.spool.shaft_ticks + self._loop.offset_ticks)
         self[reg.VELOCITY] = round(speed * TOP_SPEED_TICKS_S / reg.TICKS_S_PER_SPEED_UNIT)
         if not driven:
-            self._reference_ticks, self._integral = self[reg.POSITION], 0.0
+            self._loop.rest_at(self[reg.POSITION])
 
     def _control(self, elapsed_s: float) -> tuple[float, float]:
         """The profile and the PI loop. Returns the last drive and speed, as shares of the most."""
-        p = self[reg.POSITION_P_GAIN] * reg.P_GAIN_UNIT / reg.FULL_PWM
-        i = self[reg.POSITION_I_GAIN] * _I_GAIN_UNIT / reg.FULL_PWM
-        goal, spool = self[reg.GOAL_POSITION], self.spool
-        profile = self[reg.PROFILE_VELOCITY] * reg.TICKS_S_PER_SPEED_UNIT or 1e12
-        steps = 1 + int(elapsed_s * (1 + p * TOP_SPEED_TICKS_S) / _STEP_SHARE)
-        step_s, integral = elapsed_s / steps, self._integral if i else 0.0
-        for _ in range(steps):
-            gap = goal - self._reference_ticks
-            self._reference_ticks += max(-profile * step_s, min(profile * step_s, gap))
-            error = self._reference_ticks - round(spool.shaft_ticks + self._offset_ticks)
-            drive = max(-1.0, min(1.0, p * error + integral))
-            if abs(drive) < 1:
-                integral += i * error * step_s
-            speed = spool.turn(drive, step_s)
-        self._integral = integral
-        return drive, speed
+        loop = self._loop
+        loop.p_gain, loop.i_gain = self[reg.POSITION_P_GAIN], self[reg.POSITION_I_GAIN]
+        loop.profile_ticks_s = self[reg.PROFILE_VELOCITY] * reg.TICKS_S_PER_SPEED_UNIT
+        return loop.advance(self[reg.GOAL_POSITION], elapsed_s)
 
     def read(self, address: int, size: int) -> tuple[Error, bytes]:
         if address + size > _TABLE_BYTES:
@@ -183,10 +170,10 @@ class Servo:
 
     def _forget_turns(self) -> None:
         turns = math.floor(self.spool.shaft_ticks / reg.TICKS_PER_TURN)
-        self._offset_ticks = self[_HOMING_OFFSET] - turns * reg.TICKS_PER_TURN
-        self[reg.POSITION] = round(self.spool.shaft_ticks + self._offset_ticks)
+        self._loop.offset_ticks = self[_HOMING_OFFSET] - turns * reg.TICKS_PER_TURN
+        self[reg.POSITION] = round(self.spool.shaft_ticks + self._loop.offset_ticks)
         self[reg.GOAL_POSITION] = self[reg.POSITION]
-        self._reference_ticks, self._integral = float(self[reg.POSITION]), 0.0
+        self._loop.rest_at(self[reg.POSITION])
 
     def _reset(self, addresses: range) -> None:
         for register, (default, _) in _WRITABLE.items():

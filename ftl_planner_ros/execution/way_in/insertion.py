@@ -28,7 +28,7 @@ from ftl_planner_ros.execution.way_in.state import (
     RobotState,
     check_transition,
 )
-from ftl_planner_ros.execution.way_in.store import Store
+from ftl_planner_ros.execution.way_in.store import MemoryStore, Store
 from ftl_planner_ros.lumen.lumen import Lumen
 from ftl_planner_ros.pipeline.entry import Entry, entry_of
 from ftl_planner_ros.trajectory.offsetting import shifted
@@ -39,13 +39,14 @@ RESET_ADVICE = "Once the robot is out by other means, call executor/reset."
 
 
 class Insertion:
-    """The state machine of `state.py`. Each transition is written to disk.
+    """The state machine of `state.py`. Each transition is written to `file`, if there is one.
 
     The robot goes in only once that has succeeded. It comes out whether or not it has.
     """
 
-    def __init__(self, machine: Machine, settings: ExecutionSettings, file: Path) -> None:
-        self._machine, self._settings, self._store = machine, settings, Store(file)
+    def __init__(self, machine: Machine, settings: ExecutionSettings, file: Path | None) -> None:
+        self._machine, self._settings = machine, settings
+        self._store = Store(file) if file else MemoryStore()
         self._record: Record | None = None
         self._routes: tuple[Route, Route] | None = None  # as planned, and as taken
         self._depth_m = 0.0

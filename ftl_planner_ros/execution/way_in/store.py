@@ -80,6 +80,32 @@ class Store:
         self.entry = None
 
 
+class MemoryStore:
+    """In the place of a `Store`, for an executor that is never restarted. It writes nothing."""
+
+    def __init__(self) -> None:
+        self.entry: Entry | None = None
+        self.lumen: Lumen | None = None
+
+    def load(self, _limits: JointLimits) -> Record | None:
+        return None
+
+    def save(self, record: Record | None) -> None:
+        self.lumen = self.lumen if record else None
+
+    def draft(self, _make: Callable[[], Record]) -> None:
+        pass
+
+    def save_entry(self, entry: Entry | None) -> None:
+        self.entry = entry or self.entry
+
+    def save_lumen(self, lumen: Lumen | None) -> None:
+        self.lumen = lumen
+
+    def remove_entry(self) -> None:
+        self.entry = None
+
+
 def _remove(file: Path) -> None:
     try:
         file.unlink(missing_ok=True)

@@ -1,14 +1,19 @@
 """`ftl library`: building, inspecting and importing shape libraries."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ftl_planner_ros.cli.options import RobotOption, length_option, progress_bar, refuse_overwrite
-from ftl_planner_ros.errors import InvalidOptionError, MissingDependencyError, suggest
+from ftl_planner_ros.cli.options import (
+    DaskOption,
+    RobotOption,
+    dask_cluster,
+    length_option,
+    progress_bar,
+    refuse_overwrite,
+)
+from ftl_planner_ros.errors import InvalidOptionError, suggest
 
 app = typer.Typer(help="Build, inspect and import shape libraries.", no_args_is_help=True)
 
@@ -26,7 +31,7 @@ def build(
         float | None, length_option("--gamma", "The clustering threshold; 0 for no clusters.")
     ] = None,
     jobs: Annotated[int, typer.Option(min=1, help="Processes to use, for a slow model.")] = 1,
-    dask: Annotated[str, typer.Option(help="The address of a Dask scheduler to use.")] = "",
+    dask: DaskOption = "",
 ) -> None:
     """Sample a robot's shapes. What is not given comes from the robot file."""
     from ftl_planner_ros.library.build import build_library
@@ -41,7 +46,7 @@ def build(
     settings = validate(LibraryConfig, loaded.config.library.model_dump() | changes, "The options")
     out = out or cached_library_path(loaded, settings)
     refuse_overwrite(out, robot)
-    with _cluster(dask), progress_bar("Computing shapes") as progress:
+    with dask_cluster(dask), progress_bar("Computing shapes") as progress:
         library = build_library(loaded, settings, jobs=-1 if dask else jobs, progress=progress)
     library.save(out)
     print(f"Wrote {len(library)} shapes in {len(library.centres)} clusters to {out}")
@@ -107,24 +112,3 @@ def import_(
     print(f"Their tips are {share:.1%} of the robot's length from the model's, on average.")
     if share > 0.2:
         print("That is a lot: check that a positive Clarke x bends towards +x in the file.")
-
-
-@contextmanager
-def _cluster(address: str) -> Iterator[None]:
-    if not address:
-        yield
-        return
-    import joblib
-
-    try:
-        from distributed import Client
-    except ImportError as error:
-        raise MissingDependencyError(
-            "--dask needs Dask: pip install 'dask[distributed]'"
-        ) from error
-    try:
-        client = Client(address, timeout=10)
-    except (OSError, ValueError) as error:
-        raise InvalidOptionError(f"No Dask scheduler answers at {address}: {error}") from error
-    with client, joblib.parallel_config(backend="dask"):
-        yield
