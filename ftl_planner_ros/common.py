@@ -1,6 +1,7 @@
 """What every layer needs: the array type, the compiler's settings and the package's folders."""
 
 import os
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -35,6 +36,19 @@ def as_floats(values: Any, name: str) -> Array:
         raise InvalidOptionError(
             f"{name} must be numbers, in rows of one length ({error})."
         ) from error
+
+
+@cache
+def identity(size: int) -> Array:
+    """`np.eye`, made once and read-only, for code that runs in every tick."""
+    matrix = np.eye(size)
+    matrix.flags.writeable = False
+    return matrix
+
+
+def row_norms(rows: Array) -> Array:
+    """`np.linalg.norm` along the last axis, without the overhead that outweighs a few rows."""
+    return np.sqrt(np.add.reduce(rows * rows, axis=-1))
 
 
 def share_path(*parts: str) -> Path:

@@ -13,7 +13,7 @@ class TurnCounter:
     """
 
     def __init__(self, arm: Arm) -> None:
-        self._arm = arm
+        self._arm, self._has_any = arm, bool(arm.continuous.any())
         self._known = arm.home[None]
 
     def expect(self, positions: Array) -> None:
@@ -22,7 +22,7 @@ class TurnCounter:
 
     def count(self, reading: Array) -> Array:
         """The same posture, without a jump from the last one."""
-        if not self._arm.continuous.any():
+        if not self._has_any:
             return reading
         joints, others = np.split(reading, [len(self._arm.home)])
         choices = joints + self._arm.whole_turns(joints, self._known)

@@ -37,7 +37,7 @@ class ExecutionSettings:
 
 def describe_excess(machine: Machine, error: Array, tolerance: Array, reference: str) -> str:
     """Names the joint that is furthest outside its tolerance; empty if none is."""
-    joint = int(np.argmax(np.abs(error) / tolerance))
+    joint = int((np.abs(error) / tolerance).argmax())
     if abs(error[joint]) <= tolerance[joint]:
         return ""
     scale, unit = (1, "rad") if joint < len(machine.arm.joint_names) else (1e3, "mm")

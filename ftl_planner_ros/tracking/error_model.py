@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftl_planner_ros.common import Array
+from ftl_planner_ros.common import Array, identity, row_norms
 
 # The typical size of each error, as a standard deviation.
 OFFSET_RAD = 0.035
@@ -81,6 +81,8 @@ class BendErrorModel:
         ends = pairwise(accumulate(sizes.values(), initial=0))
         self.blocks = Blocks(**{name: slice(*end) for name, end in zip(sizes, ends, strict=True)})
         self.size = sum(sizes.values())
+        self._fixed_features = np.zeros((self._bend_count, self.size))
+        self._fixed_features[:, self.blocks.offsets] = OFFSET_RAD * identity(self._bend_count)
 
     def features(self, bends_rad: Array, heading: Array, arm_from_base: Array) -> Array:
         """F, of shape (bends, weights), in radians. The drifts' and the shift's columns are zero.
@@ -92,17 +94,17 @@ class BendErrorModel:
         """
         lags = _LAG_RAD * in_own_segment(heading).T
         gravity_across = -arm_from_base[2, :2]  # its x and y in the base's frame
-        blocks, features = self.blocks, np.zeros((self._bend_count, self.size))
-        features[:, blocks.offsets] = OFFSET_RAD * np.eye(self._bend_count)
+        blocks, features = self.blocks, self._fixed_features.copy()
         features[:, blocks.gains] = (self._gain_matrices @ bends_rad).T
-        features[:, blocks.lags] = np.column_stack([lags.sum(axis=1), lags * self._tipward])
-        features[:, blocks.sag] = np.outer(self._sag_rad, gravity_across).reshape(-1, 1)
+        features[:, blocks.lags.start] = _LAG_RAD * heading.ravel()
+        features[:, blocks.lags.start + 1 : blocks.lags.stop] = lags * self._tipward
+        features[:, blocks.sag.start] = (self._sag_rad[:, None] * gravity_across).ravel()
         return features
 
     def transition(self, elapsed_s: float) -> Array:
         """A in w' = A w, which solves d offsets / dt = drifts and d drifts / dt = -drifts / τ."""
-        offsets, drifts, each = self.blocks.offsets, self.blocks.drifts, np.eye(self._bend_count)
-        transition = np.eye(self.size)
+        offsets, drifts, each = self.blocks.offsets, self.blocks.drifts, identity(self._bend_count)
+        transition = identity(self.size).copy()
         transition[offsets, drifts] = drift_time_s(elapsed_s) * each
         transition[drifts, drifts] = np.exp(-elapsed_s / _DRIFT_DECAY_S) * each
         return transition
@@ -133,14 +135,14 @@ def next_heading(heading: Array, change_rad: Array) -> Array:
     h' = h + (1 - exp(-|d| / reversal)) (d / |d| - h).
     """
     changes_rad = change_rad.reshape(-1, 2)
-    sizes_rad = np.linalg.norm(changes_rad, axis=1, keepdims=True).clip(min=1e-12)
+    sizes_rad = np.maximum(row_norms(changes_rad), 1e-12)[:, None]
     shares = -np.expm1(-sizes_rad / _REVERSAL_RAD)
     return heading + shares * (changes_rad / sizes_rad - heading)
 
 
 def in_own_segment(pairs: Array) -> Array:
     """Spreads (segments, 2) pairs into rows of bends, each zero outside its own segment."""
-    return (np.eye(len(pairs))[:, :, None] * pairs).reshape(len(pairs), -1)
+    return (identity(len(pairs))[:, :, None] * pairs).reshape(len(pairs), -1)
 
 
 def _bends_from_sums(segments: int) -> Array:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ftl_planner_ros.arm.machine import Machine
-from ftl_planner_ros.common import Array
+from ftl_planner_ros.common import Array, identity, row_norms
 from ftl_planner_ros.robot.poses import transform
 from ftl_planner_ros.tracking.error_model import (
     OFFSET_RAD,
@@ -142,7 +142,7 @@ class BendErrorEstimator:
             marker_m = tip_m + tip_rotation @ self._marker_offset_m
         tip_by_bends = self._radius_m * rotation @ points_by_q[:, -1].T
         by_weights = tip_by_bends @ features  # H = (d tip / d x) F, and the shift moves it directly
-        by_weights[:, self.model.blocks.shift] = SHIFT_M * np.eye(3)
+        by_weights[:, self.model.blocks.shift] = SHIFT_M * identity(3)
         return Prediction(marker_m, tip_m, bends_rad, by_weights, tip_by_bends)
 
     def learn(self, found: Prediction, marker_m: Array, noise_m: float) -> Array:
@@ -154,7 +154,7 @@ class BendErrorEstimator:
             noise_m: The tracker's standard deviation along each axis.
         """
         jacobian = found.by_weights  # H
-        noise = (noise_m**2 + _UNMODELLED_M**2) * np.eye(3)  # R
+        noise = (noise_m**2 + _UNMODELLED_M**2) * identity(3)  # R
         cross_covariance = jacobian @ self.covariance  # H P
         innovation_covariance = cross_covariance @ jacobian.T + noise  # S = H P Hᵀ + R
         gain = np.linalg.solve(innovation_covariance, cross_covariance).T  # K = P Hᵀ S⁻¹
@@ -189,4 +189,4 @@ def swing_m(tip_by_bends: Array, bends_rad: Array) -> float:
     motions do. `tip_by_bends` is J, of shape (3, bends).
     """
     by_segment_m = (tip_by_bends * bends_rad).reshape(3, -1, 2).sum(axis=2)
-    return float(np.linalg.norm(by_segment_m, axis=0).sum())
+    return float(row_norms(by_segment_m.T).sum())

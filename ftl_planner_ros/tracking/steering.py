@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.spatial.transform import Rotation
 
-from ftl_planner_ros.common import Array
+from ftl_planner_ros.common import Array, identity, row_norms
 from ftl_planner_ros.robot.poses import make_poses
 from ftl_planner_ros.robot.robot import Robot
 from ftl_planner_ros.tracking.error_model import in_own_segment
@@ -17,6 +17,7 @@ from ftl_planner_ros.tracking.error_model import in_own_segment
 MOST_CORRECTION_RAD = 0.6  # in a segment
 _LIMIT_SHARE = 0.985  # of a bend's or a tendon's limit, which a corrected pose may use
 _POINTS = 12  # at which the inserted body is compared with the plan; the first is the tip
+_FROM_TIP = np.linspace(0, 1, _POINTS)  # their shares of the inserted length
 _SHORTEST_LEG_M = 1e-4  # a shorter leg of the tip's track has no direction to trust
 
 # The cost's weights. A metre of the body's RMS miss across the path has a weight of 1.
@@ -85,11 +86,11 @@ def steer(
 
     weights = misses.across / np.sqrt(_POINTS)  # W
     tip_across = misses.across[0]
-    weights[0] = _TIP_ACROSS_WEIGHT * tip_across + _TIP_ALONG_WEIGHT * (np.eye(3) - tip_across)
+    weights[0] = _TIP_ACROSS_WEIGHT * tip_across + _TIP_ALONG_WEIGHT * (identity(3) - tip_across)
     design = np.concatenate(weights @ jacobians)  # W J
     residuals_m = (weights @ misses.offsets_m[..., None]).ravel()  # W m
     hessian = design.T @ design + np.diag(stiffness**2)
-    hessian[:bend_count, :bend_count] += (_STEP_WEIGHT * robot.length_m) ** 2 * np.eye(bend_count)
+    hessian[:bend_count, :bend_count] += (_STEP_WEIGHT * robot.length_m) ** 2 * identity(bend_count)
     gradient = design.T @ residuals_m + stiffness**2 * departure
 
     normals, room_rad = _linearize_limits(robot, outlook.planned_rad, correction_rad)
@@ -131,25 +132,25 @@ def _linearize_misses(robot: Robot, problem: SteeringProblem, true_rad: Array) -
     q = radius_m * np.array([problem.planned_rad[0], true_rad])
     (planned_m, real_m), (_, real_by_q) = robot.linearize(q)
     inserted_share = min(problem.depth_m / robot.length_m, 1.0)
-    places = 1 - inserted_share * np.linspace(0, 1, _POINTS)  # 0 is the base, and 1 the tip
-    rows = ((len(planned_m) - 1) * places).round().astype(int).clip(min=1)
+    places = 1 - inserted_share * _FROM_TIP  # 0 is the base, and 1 the tip
+    rows = np.maximum(np.rint((len(planned_m) - 1) * places).astype(int), 1)
 
     levers_m = real_m[rows] @ rotation.T  # from the real base
     offsets_m = levers_m + origin_m - planned_m[rows]
     jacobians = np.zeros((_POINTS, 3, len(true_rad) + 6))
     jacobians[..., :-6] = radius_m * rotation @ real_by_q[:, rows].transpose(1, 2, 0)
     jacobians[..., -6:-3] = np.einsum("ijk,nk->nij", _LEVI_CIVITA, levers_m)  # turn × lever
-    jacobians[..., -3:] = np.eye(3)
+    jacobians[..., -3:] = identity(3)
 
     tangents = planned_m[rows] - planned_m[rows - 1]
-    tangents /= np.linalg.norm(tangents, axis=1, keepdims=True)
+    tangents /= row_norms(tangents)[:, None]
     # A tip that is early or late on a curved track is still on it. So its miss across the path is
     # taken from the track's nearest point, and only its miss along the path from its planned place.
     if nearest := _offset_from_track(problem.track_m, planned_m[-1] + offsets_m[0]):
         from_track_m, direction = nearest
         along_m = (offsets_m[0] - from_track_m) @ direction
         offsets_m[0], tangents[0] = from_track_m + along_m * direction, direction
-    return _Misses(offsets_m, jacobians, np.eye(3) - tangents[:, :, None] * tangents[:, None])
+    return _Misses(offsets_m, jacobians, identity(3) - tangents[:, :, None] * tangents[:, None])
 
 
 def _offset_from_track(track_m: Array, point_m: Array) -> tuple[Array, Array] | None:
@@ -157,8 +158,8 @@ def _offset_from_track(track_m: Array, point_m: Array) -> tuple[Array, Array] | 
 
     Where a corner is nearest, the direction is that of either of its legs.
     """
-    legs_m = np.diff(track_m, axis=0)
-    lengths_m = np.linalg.norm(legs_m, axis=1)
+    legs_m = track_m[1:] - track_m[:-1]
+    lengths_m = row_norms(legs_m)
     moving = lengths_m > _SHORTEST_LEG_M
     if not moving.any():
         return None
@@ -166,7 +167,7 @@ def _offset_from_track(track_m: Array, point_m: Array) -> tuple[Array, Array] | 
     from_starts_m = point_m - track_m[:-1][moving]
     along_m = np.sum(from_starts_m * directions, axis=1).clip(0, lengths_m[moving])
     offsets_m = from_starts_m - along_m[:, None] * directions
-    nearest = np.linalg.norm(offsets_m, axis=1).argmin()
+    nearest = row_norms(offsets_m).argmin()
     return offsets_m[nearest], directions[nearest]
 
 
@@ -186,9 +187,7 @@ def _linearize_limits(
         _LIMIT_SHARE * config.travel_m() / config.tendons.radius_m - np.abs(furthest_rad),
     )
     pairs_rad = bends_rad.reshape(len(bends_rad), -1, 2)
-    sharpest_rad = pairs_rad[
-        np.linalg.norm(pairs_rad, axis=2).argmax(axis=0), range(robot.segment_count)
-    ]
+    sharpest_rad = pairs_rad[row_norms(pairs_rad).argmax(axis=0), range(robot.segment_count)]
     bend_limits = _linearize_circles(sharpest_rad, _LIMIT_SHARE * config.limits.bend_rad)
     size_limits = _linearize_circles(correction_rad.reshape(-1, 2), MOST_CORRECTION_RAD)
     normals, room_rad = zip(travel_limits, bend_limits, size_limits, strict=True)
@@ -197,5 +196,5 @@ def _linearize_limits(
 
 def _linearize_circles(pairs_rad: Array, most_rad: float) -> tuple[Array, Array]:
     """For each segment's pair p, |p + s| ≤ most becomes (p / |p|) · s ≤ most - |p|."""
-    sizes_rad = np.linalg.norm(pairs_rad, axis=1)
-    return in_own_segment(pairs_rad / sizes_rad[:, None].clip(min=1e-9)), most_rad - sizes_rad
+    sizes_rad = row_norms(pairs_rad)
+    return in_own_segment(pairs_rad / np.maximum(sizes_rad[:, None], 1e-9)), most_rad - sizes_rad

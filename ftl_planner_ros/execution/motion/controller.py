@@ -21,8 +21,8 @@ class JointReading(NamedTuple):
 def joined(states: Iterable[JointReading | None]) -> tuple[Array, Array]:
     """The positions of all joints, and the time of each."""
     known = [state for state in states if state]
-    stamps_s = [np.full(len(state.positions), state.time_s) for state in known]
-    return np.concatenate([state.positions for state in known]), np.concatenate(stamps_s)
+    stamps_s = np.array([state.time_s for state in known]).repeat([len(s.positions) for s in known])
+    return np.concatenate([state.positions for state in known]), stamps_s
 
 
 class GoalStatus(Enum):

@@ -51,7 +51,7 @@ class SupervisedMotion:
         self.arrived = False  # at the end of the trajectory, which a slow-down shortens
         self._machine, self._settings, self._controllers = machine, settings, controllers
         self._motion, self._stop_requested = motion, stop_requested
-        self._tip = TipWatch()
+        self._tip, self._tolerance = TipWatch(), settings.path_tolerance(machine)
         self._recent: deque[tuple[Array, Array]] = deque(maxlen=_STUCK_TICKS)  # measured, commanded
         self._accepted_s, self._answer_by_s = 0.0, np.inf
         self._slow_by_s = np.inf
@@ -77,7 +77,7 @@ class SupervisedMotion:
     def places_s(self, ahead_s: Array | float = 0.0) -> Array:
         """The times on the curve that the trajectory was cut from, so long from now."""
         own_s, source_s = self._motion.trajectory.times_s, self._motion.source_s
-        return np.asarray(np.interp(self.time_s + ahead_s, own_s, source_s))
+        return np.interp(self.time_s + ahead_s, own_s, source_s)  # type: ignore[return-value]
 
     def run(self) -> Iterator[None]:
         """Ends once both halves have arrived. For any other end it raises; then call `hold`."""
@@ -238,11 +238,13 @@ class SupervisedMotion:
     def _tracking_excess(self, now_s: float, positions: Array, stamps_s: Array) -> str:
         # Each half is compared with the command at the time of its own measurement.
         offset = self._controllers.offset_at(stamps_s[-1])
-        commanded = self._motion.trajectory.sample(stamps_s - self.start_s) + offset
-        error = positions - np.diagonal(commanded)
+        commanded = self._motion.trajectory.sample(stamps_s[0] - self.start_s) + offset
+        error = positions - commanded
+        if stamps_s[-1] != stamps_s[0]:
+            then = self._motion.trajectory.sample(stamps_s[-1] - self.start_s) + offset
+            error = np.where(stamps_s == stamps_s[0], error, positions - then)
         self._recent.append((positions, positions - error))
-        tolerance = self._settings.path_tolerance(self._machine)
-        self._tip.note(now_s, tip_distance_m(self._machine, commanded[0], commanded[0] + error))
-        return describe_excess(self._machine, error, tolerance, "its command") or (
+        self._tip.note(now_s, tip_distance_m(self._machine, commanded, commanded + error))
+        return describe_excess(self._machine, error, self._tolerance, "its command") or (
             self._tip.excess(self._settings.tip_tolerance_m)
         )

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -60,7 +61,7 @@ class TipMeter:
 
     @property
     def error_m(self) -> float:
-        return float(np.median(self._recent_m)) if self.measured else self._by_model_m
+        return median(self._recent_m) if self.measured else self._by_model_m
 
     def measurements(self) -> list[TipMeasurement]:
         """Those that are new. Call it once a tick."""
