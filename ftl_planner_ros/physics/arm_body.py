@@ -31,11 +31,11 @@ class ArmBody:
     def advance(self, setpoint: Array, elapsed_s: float) -> None:
         """Solves lag x' = u - x exactly for u moving steadily, so a late cycle adds no error."""
         step = _PUSH_RAD_S * elapsed_s
-        self._pushed += np.clip(self.push - self._pushed, -step, step)
+        self._pushed += _within(self.push - self._pushed, step)
         trail = self._lag_s * (setpoint - self.setpoint) / elapsed_s - self._pushed - self._sag()
         transient = (self.positions - self.setpoint + trail) * np.exp(-elapsed_s / self._lag_s)
         reach = np.where(self.jammed | self.braked, 0, self._arm.speed * elapsed_s)
-        move = np.clip(setpoint - trail + transient - self.positions, -reach, reach)
+        move = _within(setpoint - trail + transient - self.positions, reach)
         self.positions, self.velocities = self.positions + move, move / elapsed_s
         self.setpoint = setpoint
 
@@ -51,3 +51,7 @@ class ArmBody:
         frames = self._arm.frames(self.setpoint[None])[0]
         (x, y), axes = (frames[-1, :2, 3] - frames[:-1, :2, 3]).T, frames[:-1, :2, 2].T
         return self.payload_kg * _GRAVITY_M_S2 * (x * axes[1] - y * axes[0]) / self._stiffness
+
+
+def _within(values: Array, most: Array | float) -> Array:
+    return np.minimum(np.maximum(values, -most), most)

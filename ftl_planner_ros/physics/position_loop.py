@@ -1,5 +1,6 @@
 """The position control within a simulated XL430: a limit on its speed, then a PI loop."""
 
+import math
 from dataclasses import dataclass
 
 from ftl_planner_ros.physics.spool import TOP_SPEED_TICKS_S, Spool
@@ -32,11 +33,13 @@ class PositionLoop:
         reach = (self.profile_ticks_s or 1e12) * step_s
         reference, integral = self.reference_ticks, self.integral if i else 0.0
         for _ in range(steps):
-            reference += max(-reach, min(reach, goal_ticks - reference))
+            gap = goal_ticks - reference
+            reference += gap if -reach < gap < reach else math.copysign(reach, gap)
             error = reference - round(spool.shaft_ticks + self.offset_ticks)
-            drive = max(-1.0, min(1.0, p * error + integral))
-            if abs(drive) < 1:
+            if -1 < (drive := p * error + integral) < 1:
                 integral += i * error * step_s
+            else:
+                drive = math.copysign(1.0, drive)
             speed = spool.turn(drive, step_s)
         self.reference_ticks, self.integral = reference, integral
         return drive, speed

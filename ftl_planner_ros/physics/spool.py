@@ -32,13 +32,16 @@ class Spool:
 
     @property
     def tension(self) -> float:
-        return self.tension_per_tick * max(0.0, self.shaft_ticks - self.taut_ticks)
+        stretch_ticks = self.shaft_ticks - self.taut_ticks
+        return self.tension_per_tick * stretch_ticks if stretch_ticks > 0 else 0.0
 
     def turn(self, drive: float, elapsed_s: float) -> float:
         """Returns the speed, as a share of the top speed. With no drive, the tendon unwinds it."""
         tension = self.tension
         spare = abs(drive - tension) - self.friction - _FRICTION_PER_TENSION * tension
-        speed = 0.0 if self.jammed else math.copysign(max(0.0, spare), drive - tension)
+        if spare <= 0 or self.jammed:
+            return 0.0
+        speed = math.copysign(spare, drive - tension)
         self.shaft_ticks += speed * TOP_SPEED_TICKS_S * elapsed_s
         return speed
 

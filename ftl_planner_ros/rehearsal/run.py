@@ -43,6 +43,7 @@ class TwinRun:
         way_in = self._judged(self._insert)
         target_m = plan.in_arm_frame(plan.backbones[-1, -1:])[0]
         tip_error_m = float(np.linalg.norm(twin.body.marker(np.zeros(3)) - target_m))
+        twin.tracker.switch_off()  # it would only measure the way out, which the judge does better
         way_out = self._judged(lambda: twin.do(lambda core: core.retract()))
         return Outcome(self._seed, way_in, way_out, tip_error_m)
 

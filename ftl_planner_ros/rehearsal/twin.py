@@ -40,6 +40,9 @@ class SimulatedTracker:
         self._arm_from_tracker = pose_from_config(registration.pose)
         self.marker_offset_m = np.array(registration.marker_offset_m)
 
+    def switch_off(self) -> None:
+        self._arm_from_tracker, self._samples = None, []
+
     def watch(self, time_s: float, body: TwinBody) -> None:
         """Call it once a tick."""
         if (pose := self._arm_from_tracker) is None:
