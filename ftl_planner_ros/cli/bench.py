@@ -184,3 +184,31 @@ def tracking(
             if isinstance(truth, str):
                 print(truth, flush=True)
     print(markdown(summary(runs)))
+
+
+@app.command()
+def rehearsal(
+    twins: Annotated[int, typer.Option(min=0, max=1000, help="In the timed rehearsal.")] = 20,
+    nodes: Annotated[
+        int, typer.Option(min=0, max=100, help="Twins to run through real nodes too.")
+    ] = 3,
+    seed: Annotated[int, typer.Option(min=0, max=10_000, help="Of the first of those.")] = 0,
+    correct: Annotated[bool, typer.Option(help="Whether those are corrected.")] = True,
+) -> None:
+    """The time that 'ftl rehearse' takes, and its answer beside real nodes': six minutes."""
+    from tempfile import TemporaryDirectory
+
+    from ftl_planner_ros.bench import rehearsal as bench
+    from ftl_planner_ros.pipeline.plan_file import load_plan
+
+    with TemporaryDirectory() as folder, progress_bar("Rehearsing") as progress:
+        file, rows = Path(folder, "plan.npz"), []
+        if twins:
+            timing = bench.timed(bench.plan_artery(file, bench.TIMED_PLAN), twins)
+            print(markdown([timing]), end="\n\n", flush=True)
+        if nodes:
+            plan = load_plan(bench.plan_artery(file, bench.README_PLAN))
+            for row in bench.against_nodes(plan, range(seed, seed + nodes), correct):
+                rows.append(row)
+                progress(len(rows), nodes)
+            print(markdown(rows))

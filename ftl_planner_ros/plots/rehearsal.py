@@ -7,12 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection, PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.gridspec import GridSpecFromSubplotSpec, SubplotSpec
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from scipy.spatial import KDTree
 
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.lumen.lumen import Lumen
-from ftl_planner_ros.paths.polyline import arc_lengths, distance_to_line, interpolate
+from ftl_planner_ros.paths.polyline import arc_lengths, interpolate
 from ftl_planner_ros.rehearsal.judge import Reference
 from ftl_planner_ros.rehearsal.outcome import SUCCESS, WAYS, Outcome
 from ftl_planner_ros.rehearsal.result import Rehearsal
@@ -23,10 +25,13 @@ _TOUCHED = "#e03131"
 _PLANNED = "#212529"
 _LUMEN = "#f3e3d3"
 _WALL = "#c9a27e"
+_BODY = "#dee2e6"
+_BODY_EDGE = "#868e96"
 _BEYOND = "#fff0f0"
 _MOST_DRAWN = 200  # of the runs; the tightest are kept
 _DISCS = 400  # which make up a tube's outline
 _SHOWN_BEYOND = 1.12  # of the plan's depth, up to which the wall is drawn
+_SHOWN_AROUND = 1.8  # of the widest radius, within which a mesh is drawn
 
 
 def draw_rehearsal(rehearsal: Rehearsal, path: Path) -> None:
@@ -45,71 +50,75 @@ class _Picture:
         self._alpha = float(np.clip(3 / np.sqrt(len(self._runs)), 0.25, 0.9))
         self._planned_m = self._plan.in_arm_frame(self._plan.backbones)
 
-        self.figure = figure = Figure(figsize=(12.8, 6.6))
+        self.figure = figure = Figure(figsize=(12.8, 7.2))
         figure.text(0.06, 0.945, rehearsal._verdict(), size=17, weight="bold")
         setting = textwrap.fill(rehearsal._setting(), 175)
         figure.text(0.06, 0.925, setting, size=9.5, color="0.35", va="top")
-        edges = {"left": 0.06, "right": 0.98, "top": 0.835, "bottom": 0.145}
-        axes = figure.subplots(2, 2, sharex="col", gridspec_kw=edges | {"hspace": 0.24})
-        figure.subplots_adjust(wspace=0.17)
-        self._draw_vessel(*axes[:, 0])
-        axes[1, 1].sharey(axes[0, 1])
-        for each, way in zip(axes[:, 1], WAYS, strict=True):
-            self._plot_room(each, way)
-        self._finish_rooms(*axes[:, 1])
-        for each in axes.flat:
-            each.spines[["top", "right"]].set_visible(False)
+        grid = figure.add_gridspec(1, 2, left=0.06, right=0.98, top=0.835, bottom=0.145)
+        self._draw_vessel(grid[0])
+        rooms = grid[1].subgridspec(2, 1, hspace=0.24).subplots(sharex=True, sharey=True)
+        for axes, way in zip(rooms, WAYS, strict=True):
+            self._plot_room(axes, way)
+        self._finish_rooms(*rooms)
+        for axes in figure.axes:
+            axes.spines[["top", "right"]].set_visible(False)
         figure.legend(handles=self._key(), loc="lower center", ncols=7, frameon=False)
 
     def _least_m(self, run: Outcome) -> float:
         return min(way.profile(self._has_wall).least_m for way in run.ways.values())
 
-    def _draw_vessel(self, face: Axes, edge: Axes) -> None:
-        """In the plane in which the path spreads most, and across it."""
+    def _draw_vessel(self, place: SubplotSpec) -> None:
+        """In the plane in which the path spreads most, and across it, both at one scale."""
         path_m, tips_m = self._reference.path_m, self._planned_m[:, -1]
-        frame = np.linalg.eigh(np.cov(tips_m.T))[1].T[::-1]
-        frame[0] *= 1 if frame[0] @ (tips_m[-1] - tips_m[0]) >= 0 else -1
-        moment = "tightest moment" if self._has_wall else "furthest from the path"
-        face.set_title(f"Each twin's backbone at its {moment}", loc="left")
-        edge.set_title("The same from the side", loc="left")
-        for axes, view in ((face, 1e3 * frame[[0, 1]].T), (edge, 1e3 * frame[[0, 2]].T)):
+        frame = 1e3 * np.linalg.eigh(np.cov(tips_m.T))[1][:, ::-1]
+        frame[:, 0] *= 1 if (tips_m[-1] - tips_m[0]) @ frame[:, 0] >= 0 else -1
+        grid = place.subgridspec(2, 1, hspace=0.24)
+        face, edge = views = grid.subplots()
+        for axes, view in zip(views, (frame[:, :2], frame[:, ::2]), strict=True):
             if self._plan.lumen:
                 self._draw_wall(axes, self._plan.lumen, view)
             axes.plot(*((path_m - path_m[0]) @ view).T, color=_PLANNED, lw=1.3, ls="--", zorder=5)
-            for run in self._runs:
-                profiles = (way.profile(self._has_wall) for way in run.ways.values())
-                if worst := min(profiles, key=lambda profile: profile.least_m).worst:
-                    style = {"color": _TOUCHED if run.touched else _CLEAR, "alpha": self._alpha}
-                    axes.plot(*((worst.body_m - path_m[0]) @ view).T, lw=1, **style)
-                    axes.plot(*(worst.point_m - path_m[0]) @ view, "o", ms=4, mew=0, **style)
-            if found := self._rehearsal._tightest(*WAYS):
-                _ring(axes, *(found.worst.point_m - path_m[0]) @ view)
-            axes.set_aspect("equal", adjustable="datalim")
+            self._draw_bodies(axes, view)
             axes.set(ylabel="mm")
+        _share_scale(grid, views)
+        moment = "at its tightest moment" if self._has_wall else "when furthest from the path"
+        face.set_title(f"Each twin's backbone {moment}", loc="left")
+        face.tick_params(labelbottom=False)
+        edge.set_title("The same from the side", loc="left")
         edge.set(xlabel="mm from the entry")
+
+    def _draw_bodies(self, axes: Axes, view: Array) -> None:
+        """The worst of all is drawn with its true thickness."""
+        origin_m = self._reference.path_m[0]
+        for run in self._runs:
+            profiles = (way.profile(self._has_wall) for way in run.ways.values())
+            if (worst := min(profiles, key=lambda profile: profile.least_m).worst) is None:
+                continue
+            colour, body = _TOUCHED if run.touched else _CLEAR, (worst.body_m - origin_m) @ view
+            point, alpha = (worst.point_m - origin_m) @ view, self._alpha
+            axes.plot(*body.T, color=colour, lw=0.9, alpha=alpha, zorder=3)
+            axes.plot(*point, "o", color=colour, ms=4, mew=0, alpha=alpha, zorder=4)
+            if run is self._runs[0]:
+                radii_mm = np.full(len(body), 1e3 * self._reference.body_radius_m)
+                _tube(axes, body, radii_mm, _BODY, _BODY_EDGE)
+                _ring(axes, *point)
 
     def _draw_wall(self, axes: Axes, lumen: Lumen, view: Array) -> None:
         """The outline of as much of the wall as the robot comes near."""
         origin_m, arcs_m = self._reference.path_m[0], arc_lengths(lumen.centreline_m)
         shown_m = np.linspace(0, min(arcs_m[-1], _SHOWN_BEYOND * self._plan.depths_m[-1]), _DISCS)
         line_m = interpolate(shown_m, arcs_m, lumen.centreline_m)
-        centres = (line_m - origin_m) @ view
-        if lumen.vertices_m is not None and lumen.faces is not None:
-            off_m = distance_to_line(np.ascontiguousarray(lumen.vertices_m, float), line_m)
-            reach_m = 2 * np.sort(off_m)[len(off_m) // 10] + 0.05 * shown_m[-1]
-            faces = lumen.faces[off_m[lumen.faces].min(axis=1) <= reach_m]
-            corners = (lumen.vertices_m[faces] - origin_m) @ view
-            for colour, width in ((_WALL, 2.5), (_LUMEN, 0.4)):
-                axes.add_collection(PolyCollection(corners, color=colour, lw=width), autolim=False)
-            radii_mm = np.full(_DISCS, 1e3 * np.sort(off_m)[len(off_m) // 10])
         if lumen.radii_m is not None:
             radii_mm = 1e3 * np.interp(shown_m, arcs_m, lumen.radii_m)
-            sizes = 2 * radii_mm, 2 * radii_mm, 0.0
-            for colour, width in ((_WALL, 2.5), (_LUMEN, 0.0)):
-                place = {"offsets": centres, "offset_transform": axes.transData}
-                discs = EllipseCollection(*sizes, units="xy", color=colour, lw=width, **place)
-                axes.add_collection(discs, autolim=False)
-        axes.update_datalim(np.r_[centres - radii_mm[:, None], centres + radii_mm[:, None]])
+            _tube(axes, (line_m - origin_m) @ view, radii_mm, _LUMEN, _WALL)
+        elif lumen.vertices_m is not None and lumen.faces is not None:
+            # A phantom's outer faces would hide its channel, so only those near the path are kept.
+            nearest = KDTree(lumen.vertices_m[lumen.faces].mean(axis=1)).query(line_m)[0]
+            off_m = KDTree(line_m).query(lumen.vertices_m[lumen.faces].mean(axis=1))[0]
+            faces = lumen.faces[off_m <= _SHOWN_AROUND * nearest.max()]
+            corners = (lumen.vertices_m[faces] - origin_m) @ view
+            for colour, width in ((_WALL, 2.5), (_LUMEN, 0.4)):
+                axes.add_collection(PolyCollection(list(corners), color=colour, lw=width))
 
     def _plot_room(self, axes: Axes, way: str) -> None:
         reference, sign = self._reference, 1e3 if self._has_wall else -1e3
@@ -168,7 +177,8 @@ class _Picture:
             Line2D([], [], color=_CLEAR, label=clear): any(not way.touched for way in ways),
             Line2D([], [], color=_TOUCHED, label="touched"): any(way.touched for way in ways),
             Patch(facecolor=_LUMEN, edgecolor=_WALL, lw=1.5, label="wall"): self._has_wall,
-            Line2D([], [], color=_PLANNED, label="worst of all", **ring): bool(ways),
+            Patch(facecolor=_BODY, edgecolor=_BODY_EDGE, label="the worst twin's body"): bool(ways),
+            Line2D([], [], color=_PLANNED, label="worst place", **ring): bool(ways),
             Line2D([], [], color=_PLANNED, ls="", marker="x", label="stopped"): any(
                 way.code != SUCCESS for way in ways
             ),
@@ -178,3 +188,26 @@ class _Picture:
 
 def _ring(axes: Axes, x: float, y: float) -> None:
     axes.plot(x, y, "o", ms=11, mfc="none", mec=_PLANNED, mew=1.5, zorder=7, clip_on=False)
+
+
+def _tube(axes: Axes, centres: Array, radii: Array, fill: str, edge: str) -> None:
+    """Discs, first with their rims and then without, so that only the outline of all is left."""
+    for colour, width in ((edge, 2.2), (fill, 0.0)):
+        discs = EllipseCollection(2 * radii, 2 * radii, 0, units="xy", color=colour, lw=width)
+        discs.set(offsets=centres, offset_transform=axes.transData)
+        axes.add_collection(discs, autolim=False)
+    axes.update_datalim(np.r_[centres - radii[:, None], centres + radii[:, None]])
+
+
+def _share_scale(grid: GridSpecFromSubplotSpec, views: Array) -> None:
+    """Gives each view the height that its contents need, and a millimetre one size in all."""
+    lows, highs = np.array([axes.dataLim.get_points() for axes in views]).swapaxes(0, 1)
+    sizes, middles = 1.08 * (highs - lows), (lows + highs) / 2
+    heights = np.maximum(sizes[:, 1], 0.4 * sizes[:, 1].max() + 1e-3)
+    grid.set_height_ratios(heights)
+    for axes in views:
+        axes.set_position(axes.get_subplotspec().get_position(axes.figure))
+    boxes = np.array([axes.get_window_extent().size for axes in views])
+    mm_per_dot = (sizes / boxes).max()
+    for axes, (_, y), (width, height) in zip(views, middles, boxes * mm_per_dot / 2, strict=True):
+        axes.set(xlim=(middles[0, 0] - width, middles[0, 0] + width), ylim=(y - height, y + height))

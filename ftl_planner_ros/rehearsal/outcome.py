@@ -50,9 +50,9 @@ class Outcome(NamedTuple):
     def touched(self) -> bool:
         return self.way_in.touched or self.way_out.touched
 
-    def clear_depth_m(self, *ways: str) -> float:
-        """It came this deep, and did not touch at any lesser depth on these ways."""
-        return min(self.way_in.depth_m, *(self.ways[way].wall.first_touch_m for way in ways))
+    def first_touch_m(self, *ways: str) -> float:
+        """The least depth at which it touched on these ways. It is infinite if it never did."""
+        return min(self.ways[way].wall.first_touch_m for way in ways)
 
     def row(self, has_wall: bool, contact: bool) -> dict[str, object]:
         """Lengths are in millimetres. What was not measured is None."""
@@ -62,7 +62,7 @@ class Outcome(NamedTuple):
             "arrived": self.arrived,
             "touched": self.touched if has_wall else None,
             "clearance_mm": _mm(min(way.wall.least_m for way in ways)),
-            "clear_depth_mm": _mm(self.clear_depth_m(*self.ways)) if has_wall else None,
+            "touch_depth_mm": _mm(self.first_touch_m(*WAYS)),
             "deviation_mm": _mm(-min(way.path.least_m for way in ways)),
             "force_n": round(max(way.force_n for way in ways), 4) if contact else None,
             "depth_mm": _mm(self.way_in.depth_m),

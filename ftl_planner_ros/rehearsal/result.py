@@ -59,7 +59,7 @@ class Rehearsal:
 
     @property
     def clear_depth_m(self) -> float | None:
-        """Every run came this deep, and none touched while it was less deep."""
+        """No run touched while it was less deep than this. At least one came this deep."""
         return self._clear_depth_m(*WAYS) if self._has_wall else None
 
     def rows(self) -> list[dict[str, object]]:
@@ -87,7 +87,8 @@ class Rehearsal:
         return min(found, key=lambda each: each.worst.room_m, default=None)
 
     def _clear_depth_m(self, *ways: str) -> float:
-        return min(run.clear_depth_m(*ways) for run in self._outcomes)
+        deepest_m = max(run.way_in.depth_m for run in self._outcomes)
+        return min(deepest_m, *(run.first_touch_m(*ways) for run in self._outcomes))
 
     def _verdict(self) -> str:
         arrived = f"{self.arrived} of {len(self._outcomes)} twins arrived"
@@ -116,7 +117,10 @@ class Rehearsal:
             yield f"Largest force of the wall: {force_n:.2f} N. For a margin, leave contact out."
         both, way_in = self._clear_depth_m(*WAYS), self._clear_depth_m("in")
         alone = f", and to {_mm(way_in)} on the way in alone" if _mm(way_in) != _mm(both) else ""
-        yield f"Every run was clear to a depth of {_mm(both)} of {_mm(plan.depths_m[-1])}{alone}."
+        whole = _mm(plan.depths_m[-1])
+        yield f"Every run was clear to a depth of {_mm(both)}{alone}; the plan has {whole}."
+        if short := sum(run.way_in.depth_m < both and not run.arrived for run in runs):
+            yield f"  That says nothing of the {short} that stopped before it."
 
     def _path_lines(self) -> Iterator[str]:
         if found := self._tightest(*WAYS):
