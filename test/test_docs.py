@@ -36,6 +36,7 @@ ONLY_PARSED = {
     "register",
     "record",
     "report",
+    "rehearse",
 }
 TREE = """<VTKFile type="PolyData"><PolyData><Piece NumberOfPoints="3" NumberOfLines="2">
 <Points><DataArray type="Float32" NumberOfComponents="3" format="ascii">0 0 0 9 0 0 0 9 0

@@ -4,7 +4,6 @@ import os
 import resource
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,30 +15,37 @@ from scipy.interpolate import CubicSpline
 from ftl_planner_ros.bench.tables import Row
 from ftl_planner_ros.common import Array, share_path
 from ftl_planner_ros.errors import NotReadyError
+from ftl_planner_ros.paths.readers.read import read_centreline
+from ftl_planner_ros.paths.truncation import cut
 from ftl_planner_ros.pipeline.plan import Plan
+from ftl_planner_ros.pipeline.plan_file import load_plan
 from ftl_planner_ros.rehearsal.rehearse import rehearse
+from ftl_planner_ros.storage.csv_file import write_csv
 
 _FTL = (sys.executable, "-c", "from ftl_planner_ros.cli.ftl import main; main()")
 _VESSEL_OPTIONS = ("--place", "--method", "corridor", "--lumen", "file")
-TIMED_PLAN = ("--max-length", "150mm")
-README_PLAN = ("--max-deviation", "4mm", "--truncate")
-README_SPEED = 0.5
+_TIMED_M = 0.15
+_README_SPEED = 0.5
 _JUDGED_POINTS = 187
 
 
-def plan_artery(file: Path, options: tuple[str, ...]) -> Path:
-    """The example vessel, by the command that a user would give."""
-    _ftl("plan", share_path("examples", "artery.csv"), *_VESSEL_OPTIONS, *options, "--out", file)
-    return file
+def readme_plan(folder: Path) -> Plan:
+    file, limits = folder / "plan.npz", ("--max-deviation", "4mm", "--truncate")
+    _ftl("plan", share_path("examples", "artery.csv"), *_VESSEL_OPTIONS, *limits, "--out", file)
+    return load_plan(file)
 
 
-def timed(plan: Path, twins: int) -> Row:
-    """The whole command in a process of its own, with its start, its table and its picture."""
-    with tempfile.TemporaryDirectory() as folder:
-        command = "rehearse", plan, "--out", Path(folder, "runs.csv"), "--twins"
-        _ftl(*command, 1)  # a first start may compile
-        began_s, used_s = time.monotonic(), _childrens_cpu_s()
-        verdict = _ftl(*command, twins).splitlines()[0]
+def timed(folder: Path, twins: int) -> Row:
+    """The whole command in a process of its own, on the first 150 mm of the example vessel."""
+    vessel, plan = read_centreline(share_path("examples", "artery.csv")), folder / "timed.npz"
+    rows_m = cut(np.c_[vessel.points_m, vessel.radii_m], _TIMED_M).tolist()
+    names = "x_m", "y_m", "z_m", "radius_m"
+    write_csv(folder / "cut.csv", [dict(zip(names, row, strict=True)) for row in rows_m])
+    _ftl("plan", folder / "cut.csv", *_VESSEL_OPTIONS, "--out", plan)
+    command = "rehearse", plan, "--out", folder / "runs.csv", "--twins"
+    _ftl(*command, 1)  # a first start may compile
+    began_s, used_s = time.monotonic(), _childrens_cpu_s()
+    verdict = _ftl(*command, twins).splitlines()[0]
     seconds = {"s": time.monotonic() - began_s, "CPU s": _childrens_cpu_s() - used_s}
     return {"twins": twins, "cores": os.cpu_count(), **seconds, "answer": verdict}
 
@@ -47,7 +53,7 @@ def timed(plan: Path, twins: int) -> Row:
 def against_nodes(plan: Plan, seeds: range, correct: bool) -> Iterator[Row]:
     """Each twin's least true clearances, rehearsed and then in real time through real nodes."""
     for seed in seeds:
-        (row,) = rehearse(plan, 1, seed=seed, speed=README_SPEED, correct=correct).rows()
+        (row,) = rehearse(plan, 1, seed=seed, speed=_README_SPEED, correct=correct).rows()
         found: dict[str, Any] = {"seed": seed}
         for way, (code, clearance_m) in _through_nodes(plan, seed, correct).items():
             found[f"{way}, rehearsed mm"] = _cell(row[f"{way}_result"], row[f"{way}_clearance_mm"])
@@ -76,7 +82,7 @@ def _through_nodes(plan: Plan, seed: int, correct: bool) -> dict[str, tuple[str,
                 shapes.append(points_from_messages(shape.polygon.points))
 
         client.node.create_subscription(PolygonStamped, "twin/true_shape", note, 100)
-        way_in = {"approach": True, "speed": README_SPEED, "correct": correct}
+        way_in = {"approach": True, "speed": _README_SPEED, "correct": correct}
         goals: dict[str, Any] = {
             "in": lambda **more: client.execute(plan.trajectory, **way_in, **more),
             "out": client.retract,

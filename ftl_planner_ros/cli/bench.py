@@ -199,15 +199,12 @@ def rehearsal(
     from tempfile import TemporaryDirectory
 
     from ftl_planner_ros.bench import rehearsal as bench
-    from ftl_planner_ros.pipeline.plan_file import load_plan
 
     with TemporaryDirectory() as folder, progress_bar("Rehearsing") as progress:
-        file, rows = Path(folder, "plan.npz"), []
         if twins:
-            timing = bench.timed(bench.plan_artery(file, bench.TIMED_PLAN), twins)
-            print(markdown([timing]), end="\n\n", flush=True)
+            print(markdown([bench.timed(Path(folder), twins)]), end="\n\n", flush=True)
         if nodes:
-            plan = load_plan(bench.plan_artery(file, bench.README_PLAN))
+            plan, rows = bench.readme_plan(Path(folder)), []
             for row in bench.against_nodes(plan, range(seed, seed + nodes), correct):
                 rows.append(row)
                 progress(len(rows), nodes)
