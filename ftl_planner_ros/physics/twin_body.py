@@ -50,6 +50,7 @@ class TwinBody:
         self._base, self._held_m = np.eye(4), np.empty(0)
         arcs_m = np.r_[0, np.cumsum(self._links_m)]
         self._weights = CubicSpline(arcs_m, np.eye(len(arcs_m)))  # of each disc, along the body
+        self._even_weights = np.empty(0)  # the same at the points that were last asked for
         self._friction, friction = 0.0, self._friction
         for _ in range(20):  # it settles under its pretension, as when it was strung
             self.advance(self._drawn_m, self._base, _MOST_STEPS * _STEP_S)
@@ -110,8 +111,9 @@ class TwinBody:
 
     def backbone(self, count: int) -> Array:
         """Evenly from base to tip, in the arm's frame."""
-        points = self._data.site_xpos[self._model.site_group == 1]
-        smooth = self._weights(np.linspace(0, self._weights.x[-1], count)) @ points
+        if len(self._even_weights) != count:
+            self._even_weights = self._weights(np.linspace(0, self._weights.x[-1], count))
+        smooth = self._even_weights @ self._data.site_xpos[self._model.site_group == 1]
         return smooth @ self._base[:3, :3].T + self._base[:3, 3]
 
     def _describe(self, config: RobotConfig, draw: np.random.Generator) -> str:
