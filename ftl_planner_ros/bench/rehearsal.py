@@ -72,7 +72,8 @@ def _through_nodes(plan: Plan, seed: int, correct: bool) -> dict[str, tuple[str,
     from ftl_planner_ros.ros.messages import points_from_messages
 
     namespace, results = f"rehearsal_{os.getpid()}_{seed}", {}
-    with simulation(plan.robot_config.name, "", namespace, quiet=True, twin={"seed": seed}) as up:
+    twin = {"seed": seed, "contact": False}
+    with simulation(plan.robot_config.name, "", namespace, quiet=True, twin=twin) as up:
         client, shapes, phases = up.client, list[Array](), [""]
         if correct:
             register_twin(client, lambda *_: None)

@@ -17,4 +17,5 @@ def in_parallel(
     import joblib
 
     calls = (joblib.delayed(function)(*task) for task in tasks)
-    yield from joblib.Parallel(n_jobs=jobs, return_as="generator")(calls)
+    # A large array would else arrive read-only, and numba would compile its kernels again for that.
+    yield from joblib.Parallel(n_jobs=jobs, return_as="generator", max_nbytes=None)(calls)

@@ -21,7 +21,7 @@ from helpers.motions import MACHINE
 from helpers.planners import arc
 from helpers.scenes import small_library
 
-PATH, RADIUS_M = arc(7, 0.6), 0.012
+PATH, RADIUS_M = arc(7, 1.2, 0.05), 0.009
 BODY_M = MACHINE.robot.config.body_radius_m
 OWN_ROBOT = share_path("examples", "two_segments", "robot.yaml")
 
@@ -159,7 +159,7 @@ def test_a_model_of_your_own_is_loaded_only_from_a_file_that_you_name(monkeypatc
     robot = api.Robot.from_config(OWN_ROBOT)
     planner = api.Planner(robot, planners.small_library(robot, 200))
     plan = planner.plan(arc(4, 0.3), lumen_radius_m=0.05, max_tip_speed_m_s=0.04)
-    with pytest.raises(InvalidOptionError, match="never loaded. Give the robot's file"):
+    with pytest.raises(InvalidOptionError, match="code that a plan names is never loaded"):
         api.rehearse(plan)
     result = api.rehearse(plan, 1, robot=OWN_ROBOT, correct=False)
     assert (result.arrived, result.touched) == (1, 0) and "(90 + 90 mm)" in result.summary()
