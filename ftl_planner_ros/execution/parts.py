@@ -15,6 +15,10 @@ from ftl_planner_ros.trajectory.trajectory import Trajectory
 Show = Callable[[Trajectory, Trajectory | None], None]  # what is about to run, and its approach
 
 
+def _no_log(_topic: str, _time_s: float, _values: object) -> None:
+    pass
+
+
 class Parts(NamedTuple):
     """These outlast a goal. An object that is made for one goal takes those that it needs."""
 
@@ -24,5 +28,10 @@ class Parts(NamedTuple):
     insertion: Insertion
     obstacles: Obstacles
     tracker: Tracker
-    log: Log = lambda _topic, _time_s, _values: None
+    log: Log = _no_log
     show: Show = lambda _trajectory, _approach: None
+
+    @property
+    def is_logged(self) -> bool:
+        """False if nobody reads the log, so that its values need not be computed."""
+        return self.log is not _no_log

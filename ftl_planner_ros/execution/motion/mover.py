@@ -38,7 +38,7 @@ class Mover:
             parts.insertion,
             parts.log,
         )
-        self._meter, self._canceled = meter, canceled
+        self._meter, self._canceled, self._is_logged = meter, canceled, parts.is_logged
         self._setpoints = np.empty(0)
         self._latest: tuple[Leg, SupervisedMotion] | None = None
         self._span_s = 0.0, 0.0  # the source times at which its progress is 0 and 1
@@ -192,7 +192,7 @@ class Mover:
 
     def _log_state(self, leg: Leg, motion: SupervisedMotion, observer: Observer | None) -> None:
         now_s = motion.start_s + motion.time_s
-        if now_s <= self._logged_s + _LOG_PERIOD_S:
+        if not self._is_logged or now_s <= self._logged_s + _LOG_PERIOD_S:
             return
         self._logged_s, (positions, stamps_s) = now_s, self._controllers.measure()
         commanded, planned = motion.commanded(), leg.aim.sample(motion.places_s())
