@@ -9,6 +9,7 @@ from PIL import Image
 from ftl_planner_ros import api
 from ftl_planner_ros.common import share_path
 from ftl_planner_ros.errors import FileError, InvalidOptionError
+from ftl_planner_ros.physics.arm_body import ArmBody
 from ftl_planner_ros.physics.tip_sensor import SensorSettings, TipSensor
 from ftl_planner_ros.physics.twin_body import TwinBody
 from ftl_planner_ros.rehearsal.twin import SimulatedTracker, Twin
@@ -46,15 +47,17 @@ def table(file):
 
 
 def driven_directly_mm(seed):
-    """The least clearance of a twin whose joints are the plan's, in and out, by plain geometry."""
+    """The least gaps of a twin whose setpoints are the plan's, in and out, by plain geometry."""
     body, trajectory = TwinBody(MACHINE.robot.config, seed), planned().trajectory
     way_in = trajectory.evenly(round(trajectory.duration_s / 0.02))
     bending = np.array([np.r_[way_in[0, :7], s * way_in[0, 7:]] for s in np.linspace(0, 1, 20)])
-    least_mm = []
+    arm, least_mm = ArmBody(MACHINE.arm, 0.01, 0.05), []
+    arm.advance(way_in[0, :7], 100.0)
     for rows in (bending, way_in, way_in[::-1]):
         points = []
         for positions in np.r_[rows, [rows[-1]] * 15]:
-            body.advance(positions[7:], MACHINE.base_poses(positions[None])[0], 0.02)
+            arm.advance(positions[:7], 0.02)
+            body.advance(positions[7:], MACHINE.arm.base_poses(arm.positions[None])[0], 0.02)
             points.append(oracle.inserted(body.backbone(100), PATH[0]))
         off_m = oracle.distances_to_polyline(np.vstack(points), PATH).max()
         least_mm.append(1e3 * (RADIUS_M - BODY_M - off_m))
@@ -72,7 +75,9 @@ def test_a_row_has_the_true_clearances_of_the_twin_of_its_seed():
         assert row["deviation_mm"] == pytest.approx(
             1e3 * (RADIUS_M - BODY_M) - min(found), abs=0.01
         )
-        assert row["arrived"] and row["depth_mm"] == pytest.approx(60, abs=0.1)
+        assert row["arrived"] and row["depth_mm"] == pytest.approx(
+            1e3 * planned().depths_m[-1], abs=0.01
+        )
 
 
 def test_the_margin_is_just_enough():
@@ -80,7 +85,9 @@ def test_the_margin_is_just_enough():
     lacking_m = result.margin_m - planned().clearance_m
     assert result.arrived == 2 and result.touched and result.clear_depth_m < 0.05
     enough, short = blind(lacking_m + 1e-5), blind(lacking_m - 1e-5)
-    assert enough.touched == 0 and enough.clear_depth_m == pytest.approx(0.06, abs=1e-4)
+    assert enough.touched == 0 and enough.clear_depth_m == pytest.approx(
+        planned().depths_m[-1], abs=1e-5
+    )
     assert "2 of 2 twins arrived, and none touched" in enough.summary()
     (row,) = (row for row in short.rows() if row["touched"])
     way = "in" if row["in_touched"] else "out"
@@ -89,7 +96,12 @@ def test_the_margin_is_just_enough():
 
 def test_with_contact_the_wall_holds_the_body_and_its_force_is_told():
     free, held = blind(), blind(contact=True)
-    assert free.clearance_m < -0.003 and -0.001 < held.clearance_m <= 0 and held.margin_m is None
+    # A body that misses the mouth is only drawn in, so the second half of the way is compared.
+    free_m, held_m = (
+        min(run.way_in.wall.rooms_m[100:].min() for run in result._outcomes)
+        for result in (free, held)
+    )
+    assert free_m < -0.003 and -0.001 < held_m <= 0 and held.margin_m is None
     for without, row in zip(free.rows(), held.rows(), strict=True):
         assert without["force_n"] is None and (row["force_n"] > 0) == row["touched"]
 
