@@ -83,7 +83,7 @@ def _through_nodes(plan: Plan, seed: int, correct: bool) -> dict[str, tuple[str,
                 shapes.append(points_from_messages(shape.polygon.points))
 
         client.node.create_subscription(PolygonStamped, "twin/true_shape", note, 100)
-        way_in = {"approach": True, "speed": _README_SPEED, "correct": correct}
+        way_in: dict[str, Any] = {"approach": True, "speed": _README_SPEED, "correct": correct}
         goals: dict[str, Any] = {
             "in": lambda **more: client.execute(plan.trajectory, **way_in, **more),
             "out": client.retract,

@@ -2,8 +2,10 @@
 
 import textwrap
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection, PolyCollection
 from matplotlib.figure import Figure
@@ -54,9 +56,11 @@ class _Picture:
         figure.text(0.06, 0.945, rehearsal._verdict(), size=17, weight="bold")
         setting = textwrap.fill(rehearsal._setting(), 175)
         figure.text(0.06, 0.925, setting, size=9.5, color="0.35", va="top")
-        grid = figure.add_gridspec(1, 2, left=0.06, right=0.98, top=0.835, bottom=0.145)
+        edges: dict[str, Any] = {"left": 0.06, "right": 0.98, "top": 0.835, "bottom": 0.145}
+        grid = figure.add_gridspec(1, 2, width_ratios=[4, 5], wspace=0.17, **edges)
         self._draw_vessel(grid[0])
-        rooms = grid[1].subgridspec(2, 1, hspace=0.24).subplots(sharex=True, sharey=True)
+        rows = grid[1].subgridspec(2, 1, hspace=0.24)
+        rooms = np.ravel(rows.subplots(sharex=True, sharey=True, squeeze=False))
         for axes, way in zip(rooms, WAYS, strict=True):
             self._plot_room(axes, way)
         self._finish_rooms(*rooms)
@@ -73,7 +77,7 @@ class _Picture:
         frame = 1e3 * np.linalg.eigh(np.cov(tips_m.T))[1][:, ::-1]
         frame[:, 0] *= 1 if (tips_m[-1] - tips_m[0]) @ frame[:, 0] >= 0 else -1
         grid = place.subgridspec(2, 1, hspace=0.24)
-        face, edge = views = grid.subplots()
+        face, edge = views = np.ravel(grid.subplots(squeeze=False))
         for axes, view in zip(views, (frame[:, :2], frame[:, ::2]), strict=True):
             if self._plan.lumen:
                 self._draw_wall(axes, self._plan.lumen, view)
@@ -113,9 +117,9 @@ class _Picture:
             _tube(axes, (line_m - origin_m) @ view, radii_mm, _LUMEN, _WALL)
         elif lumen.vertices_m is not None and lumen.faces is not None:
             # A phantom's outer faces would hide its channel, so only those near the path are kept.
-            nearest = KDTree(lumen.vertices_m[lumen.faces].mean(axis=1)).query(line_m)[0]
-            off_m = KDTree(line_m).query(lumen.vertices_m[lumen.faces].mean(axis=1))[0]
-            faces = lumen.faces[off_m <= _SHOWN_AROUND * nearest.max()]
+            middles_m = lumen.vertices_m[lumen.faces].mean(axis=1)
+            widest_m = KDTree(middles_m).query(line_m)[0].max()
+            faces = lumen.faces[KDTree(line_m).query(middles_m)[0] <= _SHOWN_AROUND * widest_m]
             corners = (lumen.vertices_m[faces] - origin_m) @ view
             for colour, width in ((_WALL, 2.5), (_LUMEN, 0.4)):
                 axes.add_collection(PolyCollection(list(corners), color=colour, lw=width))
@@ -167,11 +171,11 @@ class _Picture:
             color="0.3",
         )
 
-    def _key(self) -> list[Line2D | Patch]:
+    def _key(self) -> list[Artist]:
         """Only what is drawn."""
         ways = [way for run in self._runs for way in run.ways.values() if way.path.worst]
         clear = "stayed clear" if self._has_wall else "a twin"
-        ring = {"ls": "", "marker": "o", "ms": 10, "mfc": "none", "mew": 1.5}
+        ring: dict[str, Any] = {"ls": "", "marker": "o", "ms": 10, "mfc": "none", "mew": 1.5}
         entries = {
             Line2D([], [], color=_PLANNED, ls="--", label="planned"): True,
             Line2D([], [], color=_CLEAR, label=clear): any(not way.touched for way in ways),
