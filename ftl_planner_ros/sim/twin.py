@@ -9,7 +9,7 @@ from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.errors import InvalidOptionError, suggest
 from ftl_planner_ros.physics import tip_sensor
 from ftl_planner_ros.physics.model_body import ModelBody
-from ftl_planner_ros.physics.spool import STALL_TORQUE_NM
+from ftl_planner_ros.physics.spool import load_spools
 from ftl_planner_ros.physics.tip_sensor import SensorSettings, TipSensor
 from ftl_planner_ros.physics.twin_body import TwinBody
 from ftl_planner_ros.ros.clock import now_s, steady_s
@@ -73,12 +73,7 @@ class Twin(sim_servos.SimServos):
         body.advance(pulls_m, self._arm.base_poses(np.array([arm.position]))[0], elapsed_s)
         if isinstance(body, TwinBody):
             self._impulse_n_s += body.wall_force_n * elapsed_s
-            taut_ticks = self._start_ticks + (pulls_m - body.stretch_m) / self._tick_m
-            per_tick = body.stiffness_n_m * self._tick_m * defaults.SPOOL_RADIUS_M / STALL_TORQUE_NM
-            for spool, taut, tension in zip(
-                spools, taut_ticks.tolist(), per_tick.tolist(), strict=True
-            ):
-                spool.taut_ticks, spool.tension_per_tick = taut, tension
+            load_spools(spools, body.stretch_m, body.stiffness_n_m)
         for seen_s, point in self._sensor.see(time_s, stamp_s, body.marker(self._sensor.marker_m)):
             (x, y, z), header = point.tolist(), Header(stamp=to_time(seen_s), frame_id=self._frame)
             self._tips.publish(PointStamped(header=header, point=Point(x=x, y=y, z=z)))
