@@ -9,7 +9,7 @@ from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.errors import InvalidOptionError, suggest
 from ftl_planner_ros.physics import tip_sensor
 from ftl_planner_ros.physics.model_body import ModelBody
-from ftl_planner_ros.physics.spool import STALL_TORQUE_NM
+from ftl_planner_ros.physics.spool import load_spools
 from ftl_planner_ros.physics.tip_sensor import SensorSettings, TipSensor
 from ftl_planner_ros.physics.twin_body import TwinBody
 from ftl_planner_ros.ros.clock import now_s, steady_s
@@ -26,9 +26,11 @@ PARAMETERS = sim_servos.PARAMETERS | {
     "seed": Parameter(0, "Decides how it differs from the robot file.", (0, 1_000_000)),
     "physics": Parameter(True, "If false, it matches the robot file's model."),
     "contact": Parameter(True, "If false, it passes through the wall of a goal's lumen."),
-    "tracker_rate_hz": Parameter(50.0, "Of the simulated tracker.", (1.0, 100.0)),
-    "tracker_noise_m": Parameter(0.00025, "Along each axis.", (0.0, 0.01)),
-    "tracker_delay_s": Parameter(0.03, "From a sample's stamp until it is sent.", (0.0, 1.0)),
+    "tracker_rate_hz": Parameter(SensorSettings.rate_hz, "Of the simulated tracker.", (1.0, 100.0)),
+    "tracker_noise_m": Parameter(SensorSettings.noise_m, "Along each axis.", (0.0, 0.01)),
+    "tracker_delay_s": Parameter(
+        SensorSettings.delay_s, "From a sample's stamp until it is sent.", (0.0, 1.0)
+    ),
     "tracker_own_frame": Parameter(True, "If false, it gives the tip itself in the arm's frame."),
 }
 TRACKER_FRAME = "tracker"
@@ -71,12 +73,7 @@ class Twin(sim_servos.SimServos):
         body.advance(pulls_m, self._arm.base_poses(np.array([arm.position]))[0], elapsed_s)
         if isinstance(body, TwinBody):
             self._impulse_n_s += body.wall_force_n * elapsed_s
-            taut_ticks = self._start_ticks + (pulls_m - body.stretch_m) / self._tick_m
-            per_tick = body.stiffness_n_m * self._tick_m * defaults.SPOOL_RADIUS_M / STALL_TORQUE_NM
-            for spool, taut, tension in zip(
-                spools, taut_ticks.tolist(), per_tick.tolist(), strict=True
-            ):
-                spool.taut_ticks, spool.tension_per_tick = taut, tension
+            load_spools(spools, body.stretch_m, body.stiffness_n_m)
         for seen_s, point in self._sensor.see(time_s, stamp_s, body.marker(self._sensor.marker_m)):
             (x, y, z), header = point.tolist(), Header(stamp=to_time(seen_s), frame_id=self._frame)
             self._tips.publish(PointStamped(header=header, point=Point(x=x, y=y, z=z)))
