@@ -12,7 +12,6 @@ from std_srvs.srv import Trigger
 from ftl_planner_ros.action import ExecuteFTL
 from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.collision.scene import load_scene
-from ftl_planner_ros.common import site_of
 from ftl_planner_ros.errors import FTLError
 from ftl_planner_ros.execution.core import ExecutorCore
 from ftl_planner_ros.execution.errors import ExecutionError
@@ -33,7 +32,7 @@ from ftl_planner_ros.ros.control.goals import Goal, GoalServer
 from ftl_planner_ros.ros.control.stopping import accept_local_stops
 from ftl_planner_ros.ros.control.tracker import RemoteTracker
 from ftl_planner_ros.ros.display.reports import Reporter
-from ftl_planner_ros.ros.executor.action import result_of, steps_of
+from ftl_planner_ros.ros.executor.action import code_of, result_of, steps_of
 from ftl_planner_ros.ros.executor.controllers import remote_controllers
 from ftl_planner_ros.ros.executor.journal import Journal
 from ftl_planner_ros.ros.executor.parameters import EXECUTOR_PARAMETERS
@@ -95,6 +94,8 @@ class Executor(Node):
                 self._show,
             )
         )
+        if self._insertion.inserted and self._insertion.record.begins_at_entry:
+            self._show(self._insertion.record.planned, None)  # its predecessor's went with it
         self._job: _Job | None = None
         self._ticks = 0
         self._closing = False
@@ -164,10 +165,10 @@ class Executor(Node):
             result.message = f"{result.message} {warning}"
         if isinstance(error, FTLError):
             self.get_logger().warning(result.message)
-            if site_of(error):
-                self._reporter.refusal(error, Refusal())
         elif code:
             self.get_logger().error("".join(traceback.format_exception(error)))
+        if code not in (Result.SUCCESS, Result.CANCELED):
+            self._show_failure(goal, error, result.message)
         if self._job is None:  # or else this is a second goal, and the log is the first one's
             self._journal.end(result)
         goal.end(result, succeeded=code == Result.SUCCESS, canceled=code == Result.CANCELED)
@@ -188,6 +189,12 @@ class Executor(Node):
         positions, lumen = doubles(trajectory.evenly(_SHOWN_STEPS)), self._insertion.lumen
         motion = PlannedMotion(positions=positions, lumen=lumen_to_message(lumen))
         self._reporter.motion(motion, approach)
+
+    def _show_failure(self, goal: Goal, error: Exception, message: str) -> None:
+        refusal = Refusal(message=message, code=code_of(error), from_executor=True)
+        if self._job is None:  # or else its wall would hold up the goal that is running
+            refusal.lumen = goal.handle.request.lumen
+        self._reporter.refusal(error, refusal)
 
     def _show_tip(self) -> None:
         if (samples := self._tracker.take()) and self._controllers.heard:

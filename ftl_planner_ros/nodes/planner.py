@@ -2,6 +2,7 @@
 
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +14,7 @@ from rclpy.service import Service
 from ftl_planner_ros.api import Plan, Planner
 from ftl_planner_ros.arm.start_state import resolve_start
 from ftl_planner_ros.common import Array
-from ftl_planner_ros.errors import FTLError, NotReadyError
+from ftl_planner_ros.errors import FTLError, InvalidOptionError, NotReadyError
 from ftl_planner_ros.library.shape_library import ShapeLibrary
 from ftl_planner_ros.msg import PlannedMotion, Refusal
 from ftl_planner_ros.paths.path import check_count
@@ -23,7 +24,7 @@ from ftl_planner_ros.robot.poses import transform
 from ftl_planner_ros.robot.robot import Robot
 from ftl_planner_ros.ros import messages, requests
 from ftl_planner_ros.ros.backends import backend_factory
-from ftl_planner_ros.ros.display.reports import Reporter, path_fields
+from ftl_planner_ros.ros.display.reports import Reporter, path_fields, refused_mesh
 from ftl_planner_ros.ros.frames import Frames
 from ftl_planner_ros.ros.library_client import LibraryClient
 from ftl_planner_ros.ros.lumens import lumen_to_message
@@ -101,6 +102,7 @@ class PlannerNode(Node):
 
     def _answer(self, request: PlanFTL.Request, _: PlanFTL.Response) -> PlanFTL.Response:
         path, refusal = (np.empty((0, 3)), np.array(request.lumen_radius)), PlanFTL.Response()
+        frame = np.eye(4)
         try:
             if self._problem is not None:
                 raise NotReadyError(self._problem)
@@ -114,14 +116,14 @@ class PlannerNode(Node):
             self._after_answering(self._show_plan, plan, response, path)
             return response
         except FTLError as error:
-            code, message = getattr(PlanFTL.Response, error.code), str(error)
+            cause = error
             refusal.depth, refusal.timed_out = error.depth_m or 0.0, error.timed_out
-            self.get_logger().info(f"Refused: {message}")
-            self._after_answering(self._show_refusal, error, path)
+            self.get_logger().info(f"Refused: {error}")
         except Exception as error:  # a fault in one plan must not end the service
-            code, message = PlanFTL.Response.INTERNAL_ERROR, f"The planner failed: {error!r}"
+            cause = FTLError(f"The planner failed: {error!r}")
             self.get_logger().error(traceback.format_exc())
-        refusal.error_code, refusal.message = code, message
+        self._after_answering(self._show_refusal, cause, request, path, frame)
+        refusal.error_code, refusal.message = getattr(PlanFTL.Response, cause.code), str(cause)
         return refusal
 
     def _plan(self, request: PlanFTL.Request, waypoints: Array, frame: Array) -> Plan:
@@ -194,8 +196,16 @@ class PlannerNode(Node):
         if self.executor is not None:
             self.executor.create_task(guarded)
 
-    def _show_refusal(self, error: FTLError, path: tuple[Array, Array]) -> None:
-        self._reporter.refusal(error, Refusal(**path_fields(*path)))
+    def _show_refusal(
+        self, error: FTLError, request: PlanFTL.Request, path: tuple[Array, Array], frame: Array
+    ) -> None:
+        message = Refusal(code=error.code, **path_fields(*path))
+        with suppress(FTLError):
+            # A mesh that could not be read would only be read in vain again.
+            if not isinstance(error, InvalidOptionError) and (mesh := requests.lumen_mesh(request)):
+                lumen = refused_mesh(path[0], mesh, frame, self._planner.robot.length_m)
+                message.lumen = lumen_to_message(lumen)
+        self._reporter.refusal(error, message)
 
     def _show_plan(self, plan: Plan, response: PlanFTL.Response, path: tuple[Array, Array]) -> None:
         poses = response.base_poses

@@ -9,16 +9,18 @@ from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
 from ftl_planner_ros.action import ExecuteFTL
-from ftl_planner_ros.msg import ExecutorStatus, Heartbeat, PlannedMotion, Refusal
+from ftl_planner_ros.msg import ExecutorStatus, Heartbeat
 from ftl_planner_ros.ros import parameters
-from ftl_planner_ros.ros.clock import steady_s, steady_timer
+from ftl_planner_ros.ros.clock import now_s, steady_s, steady_timer
 from ftl_planner_ros.ros.control.polling import PollingSubscriber
 from ftl_planner_ros.ros.control.watchdog import HEARTBEAT
 from ftl_planner_ros.ros.display.markers import from_markers
-from ftl_planner_ros.ros.display.reports import REFUSALS
-from ftl_planner_ros.ros.messages import LATCHED, to_seconds
+from ftl_planner_ros.ros.display.news import News
+from ftl_planner_ros.ros.display.reports import headline
+from ftl_planner_ros.ros.messages import LATCHED
 from ftl_planner_ros.ros.parameters import Parameter
 from ftl_planner_ros.ros.runtime import change_niceness, run
+from ftl_planner_ros.view.live import READOUT
 from ftl_planner_ros.view.page import Page
 
 PARAMETERS = {
@@ -26,7 +28,8 @@ PARAMETERS = {
     "browser": Parameter(False, "Open the page in a browser."),
 }
 
-_PERIOD_S, _STALE_S = 0.05, 2.0
+_PERIOD_S = 0.05
+_STALE_S = 2.0
 
 
 class Viewer(Node):
@@ -35,7 +38,8 @@ class Viewer(Node):
         found = parameters.declare(self, PARAMETERS)
         self._page = page = Page(found["port"])
         self._status: ExecutorStatus | None = None
-        self._refusal, self._news_stamp_s = "", 0.0
+        self._news = News(self)
+        self._clearances: dict[str, str] = {}
         # Best effort and on demand, so that a slow page holds no sender up.
         self._boxes = {
             "motion": PollingSubscriber(self, MarkerArray, "visualizer/motion"),
@@ -49,11 +53,8 @@ class Viewer(Node):
         for kind, topic, callback in (
             (MarkerArray, "visualizer/scene", partial(self._on_markers, "scene")),
             (MarkerArray, "visualizer/plan", partial(self._on_markers, "plan")),
-            (String, "visualizer/robot_description", lambda text: page.show_machine(text.data)),
+            (String, "visualizer/robot_description", self._on_description),
             (ExecutorStatus, "executor/status", self._on_status),
-            (PlannedMotion, "last_plan", self._on_news),
-            (PlannedMotion, "executor/motion", self._on_news),
-            (Refusal, REFUSALS, self._on_news),
         ):
             self.create_subscription(kind, topic, callback, LATCHED)
         steady_timer(self, _PERIOD_S, self._draw)
@@ -66,12 +67,18 @@ class Viewer(Node):
     def _on_markers(self, layer: str, markers: MarkerArray) -> None:
         self._page.show(layer, from_markers(markers))
 
+    def _on_description(self, urdf: String) -> None:
+        self._page.canvas.show_machine(urdf.data)
+
+    def _on_motion(self, markers: MarkerArray) -> None:
+        """The label that tells rviz the clearances goes into the panel."""
+        shapes = from_markers(markers)
+        lines = [line for s in shapes if s.group == READOUT for line in s.text.splitlines()]
+        self._clearances = dict(line.partition(": ")[::2] for line in lines)
+        self._page.show("motion", [shape for shape in shapes if shape.group != READOUT])
+
     def _on_status(self, status: ExecutorStatus) -> None:
         self._status = status
-
-    def _on_news(self, message: PlannedMotion | Refusal) -> None:
-        if (stamp_s := to_seconds(message.header.stamp)) >= self._news_stamp_s:
-            self._refusal, self._news_stamp_s = getattr(message, "message", ""), stamp_s
 
     def _draw(self) -> None:
         for name, box in self._boxes.items():
@@ -79,10 +86,19 @@ class Viewer(Node):
                 continue
             self._newest[name] = steady_s(), (message := taken[0])
             if name == "motion":
-                self._on_markers("motion", message)
+                self._on_motion(message)
             elif name == "posture":
-                self._page.pose_machine(dict(zip(message.name, message.position, strict=True)))
-        self._page.tell(self._facts(), self._warning())
+                positions = dict(zip(message.name, message.position, strict=True))
+                self._page.canvas.pose_machine(positions)
+        self._page.tell(self._facts(), self._warning(), self._failures())
+
+    def _failures(self) -> dict[str, str]:
+        failures = {}
+        for source, refusal in self._news.refusals().items():
+            minutes = int(now_s(self) - self._news.stamp_s(source)) // 60
+            age = f"{minutes // 60} h" if minutes >= 120 else f"{minutes} min"
+            failures[headline(refusal) + (f", {age} ago" if minutes > 0 else "")] = refusal.message
+        return failures
 
     def _fresh(self, name: str) -> Any:
         time_s, message = self._newest.get(name, (0.0, None))
@@ -115,7 +131,7 @@ class Viewer(Node):
                 "Executor": state if self._fresh("heart") else "silent",
             }
             facts |= {"Depth": f"{1e3 * depth_m:.1f} mm", "Tip error": error}
-        return facts | ({"Refused": self._refusal} if self._refusal else {})
+        return facts | (self._clearances if self._fresh("motion") else {})
 
 
 def main() -> None:

@@ -1,7 +1,6 @@
 """Shows the system to rviz and to `ftl view`: the machine, the scene, the plan and the robot."""
 
 from collections import deque
-from dataclasses import replace
 
 import numpy as np
 from geometry_msgs.msg import PointStamped, PolygonStamped
@@ -12,23 +11,23 @@ from ftl_planner_ros.arm.machine import Machine
 from ftl_planner_ros.collision.scene import load_scene
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import FTLError
-from ftl_planner_ros.msg import PlannedMotion, Refusal
+from ftl_planner_ros.msg import ExecutorStatus, PlannedMotion, Refusal
 from ftl_planner_ros.robot.config import FRAME_WITHOUT_ARM
 from ftl_planner_ros.robot.poses import frame_along, make_poses, transform
 from ftl_planner_ros.robot.robot import Robot
 from ftl_planner_ros.ros import parameters
-from ftl_planner_ros.ros.calls import DISCOVERY_S
 from ftl_planner_ros.ros.clock import steady_s, steady_timer
 from ftl_planner_ros.ros.control.polling import PollingSubscriber
 from ftl_planner_ros.ros.control.states import ARM_STATES, TENDON_STATES, StateReader
 from ftl_planner_ros.ros.display import reports
 from ftl_planner_ros.ros.display.machine_frames import MachineFrames
 from ftl_planner_ros.ros.display.markers import to_markers
-from ftl_planner_ros.ros.messages import LATCHED, points_from_messages, to_seconds
+from ftl_planner_ros.ros.display.news import PLAN, PLANNER, RUN, News
+from ftl_planner_ros.ros.messages import LATCHED, points_from_messages
 from ftl_planner_ros.ros.parameters import ROBOT, SCENE, Parameter
 from ftl_planner_ros.ros.runtime import run
-from ftl_planner_ros.view import drawings
-from ftl_planner_ros.view.drawings import Course, Painter
+from ftl_planner_ros.view.drawings import Failure, Painter
+from ftl_planner_ros.view.live import LivePicture
 from ftl_planner_ros.view.shapes import Shape
 
 PARAMETERS = {
@@ -45,8 +44,8 @@ PARAMETERS = {
 
 _STALE_S = 1.0
 _PAUSE_S = 0.5  # with nobody looking, only the last of a burst of plans is drawn
-_TRAIL_POINTS, _TRAIL_STEP_M = 300, 0.001
-_SAME_PLACE_M = 0.001
+_TRAIL_POINTS = 300
+_TRAIL_STEP_M = 0.001
 
 
 class Visualizer(Node):
@@ -59,11 +58,14 @@ class Visualizer(Node):
         self._frame = arm.base_link if arm else FRAME_WITHOUT_ARM
         self._painter = Painter(robot, machine, load_scene(found["scene"]))
         self._frames = MachineFrames(self, robot.config, arm, self._frame, found["arm_frames"])
-        self._shape_count = found["shape_count"]
-        self._news: deque[PlannedMotion | Refusal] = deque(maxlen=2)
-        self._news_s = self._drawn_stamp_s = self._tip_s = 0.0
-        self._began_s = steady_s()
-        self._course: Course | None = None
+        self._picture = LivePicture(self._painter, found["shape_count"])
+        self._news = News(self)
+        self._busy = False
+        self._inserted: bool | None = None  # until an executor has said
+        self._read: dict[str, PlannedMotion | Refusal] = {}  # each source's last that was drawn
+        self._failures: dict[str, Failure] = {}
+        self._tip_s = self._true_s = 0.0
+        self._true_m: Array | None = None
         self._ever_measured = False
         self._trail: deque[Array] = deque(maxlen=_TRAIL_POINTS)
         self._latest_tips: deque[Array] = deque(maxlen=3)  # whose median is no outlier
@@ -76,71 +78,78 @@ class Visualizer(Node):
         scene = self.create_publisher(MarkerArray, "~/scene", LATCHED)
         scene.publish(to_markers(self._frame, self._painter.scene()))
         self._still = self.create_publisher(MarkerArray, "~/plan", LATCHED)
+        self._draw_still()  # which clears what a display has kept of an earlier system
         self._moving = self.create_publisher(MarkerArray, "~/motion", 1)
-        for topic in ("last_plan", "executor/motion"):
-            self.create_subscription(PlannedMotion, topic, self._on_news, LATCHED)
-        self.create_subscription(Refusal, reports.REFUSALS, self._on_news, LATCHED)
+        self.create_subscription(ExecutorStatus, "executor/status", self._on_status, LATCHED)
         steady_timer(self, 1 / found["rate_hz"], self._draw)
 
-    def _on_news(self, message: PlannedMotion | Refusal) -> None:
-        self._news.append(message)
-        self._news_s = steady_s()
+    def _on_status(self, status: ExecutorStatus) -> None:
+        self._busy, self._inserted = status.busy, status.inserted
 
     def _draw(self) -> None:
         try:
-            if self._still.get_subscription_count() or steady_s() > self._news_s + _PAUSE_S:
-                while self._news:
-                    self._draw_news(self._news.popleft())
-            self._draw_motion()
+            backbone_m = self._follow_robot()
+            watched = self._still.get_subscription_count() > 0
+            has_news = (watched or steady_s() > self._news.heard_s + _PAUSE_S) and self._read_news()
+            tip_m = None if backbone_m is None else backbone_m[-1]
+            self._picture.place_robot(tip_m, self._busy, self._inserted)
+            standing = self._news.refusals().keys() & self._failures.keys()
+            self._picture.show_failures([self._failures[source] for source in sorted(standing)])
+            # A wall is costly to send, so the robot's own progress resends it only to a display.
+            if watched or has_news:
+                self._draw_still()
+            if self._moving.get_subscription_count():
+                shapes = self._picture.moving(self._step(), backbone_m, self._true_shape())
+                self._moving.publish(to_markers(self._frame, shapes + self._tracked(), _STALE_S))
         except (FTLError, ValueError) as error:
             self.get_logger().warning(f"Cannot draw: {error}", throttle_duration_sec=5)
 
-    def _draw_news(self, message: PlannedMotion | Refusal) -> None:
-        stamp_s = to_seconds(message.header.stamp)
-        if 0 < stamp_s < self._drawn_stamp_s and steady_s() < self._began_s + DISCOVERY_S:
-            return  # at the start, latched messages come in any order
-        if isinstance(message, Refusal):
-            self._course, path = None, reports.read_path(message)
-            shapes = self._painter.refusal(message.message, *path, reports.read_site(message))
-        else:
-            course, known = reports.read_course(message, self._robot, self._machine), self._course
-            if not message.base_poses and known and _same_ends(known, course):
-                course = replace(known, approach=course.approach)  # the executor runs that plan
-            self._course = course
-            self._trail.clear()
-            shapes = self._painter.plan(course, self._shape_count)
-        self._drawn_stamp_s = stamp_s
-        self._still.publish(to_markers(self._frame, shapes))
+    def _draw_still(self) -> None:
+        if (shapes := self._picture.still()) is not None:
+            self._still.publish(to_markers(self._frame, shapes))
 
-    def _draw_motion(self) -> None:
-        course, machine, positions = self._course, self._machine, self._measure()
-        watched, shapes = self._moving.get_subscription_count(), list[Shape]()
-        step = 0
-        if course is not None:
-            time_s = steady_s() % (course.times_s[-1] + 1)  # with a pause at the target
-            step = min(int(np.searchsorted(course.times_s, time_s)), len(course.times_s) - 1)
-        if machine and positions is not None:
-            joints, pulls_m = machine.split(positions[None])
-            base = machine.arm.base_poses(joints)[0]
-            shape = self._robot.model.shapes_from_pulls(pulls_m)
-            tip = make_poses(shape.tip_rotation[0], shape.points[0, -1])
-            self._frames.publish(joints[0], base, tip, measured=True)
-            shapes.append(
-                self._painter.body("live", transform(base, shape.points[0]), drawings.LIVE)
-            )
-        elif not self._ever_measured:
-            self._pose_as_planned(step)
-        if watched:
-            if course is not None and not self._is_inside(positions):
-                backbone_m, depth_m = course.backbones_m[step], course.depths_m[step]
-                shapes.append(
-                    self._painter.planned_body("preview", course, backbone_m, depth_m, 0.5)
-                )
-            self._moving.publish(to_markers(self._frame, shapes + self._tracked(), _STALE_S))
+    def _read_news(self) -> bool:
+        """Returns whether there was any."""
+        news, found = self._news, False
+        for source in sorted(news.messages, key=news.stamp_s):
+            if (message := news.messages[source]) is self._read.get(source):
+                continue
+            self._read[source], found = message, True
+            if source in (PLAN, RUN):
+                course = reports.read_course(message, self._robot, self._machine)
+                (self._picture.show_run if source == RUN else self._picture.show_plan)(course)
+            else:
+                self._failures[source] = reports.read_failure(message)
+            if source == RUN:
+                self._trail.clear()
+        if news.stamp_s(PLANNER) > max(news.stamp_s(PLAN), news.stamp_s(RUN)):
+            self._picture.show_plan(None)
+        return found
+
+    def _step(self) -> int:
+        """The preview's, which loops with a pause at the target."""
+        if (course := self._picture.newest) is None:
+            return 0
+        time_s = steady_s() % (course.times_s[-1] + 1)
+        return min(int(np.searchsorted(course.times_s, time_s)), len(course.times_s) - 1)
+
+    def _follow_robot(self) -> Array | None:
+        """Publishes the frames. Returns the backbone by the joints, if those are fresh."""
+        machine, positions = self._machine, self._measure()
+        if machine is None or positions is None:
+            if not self._ever_measured:
+                self._pose_as_planned(self._step())
+            return None
+        joints, pulls_m = machine.split(positions[None])
+        base = machine.arm.base_poses(joints)[0]
+        shape = self._robot.model.shapes_from_pulls(pulls_m)
+        tip = make_poses(shape.tip_rotation[0], shape.points[0, -1])
+        self._frames.publish(joints[0], base, tip, measured=True)
+        return transform(base, shape.points[0])
 
     def _pose_as_planned(self, step: int) -> None:
         """With no robot to show, the machine acts the plan out, or stands at home."""
-        course, machine, robot = self._course, self._machine, self._robot
+        course, machine, robot = self._picture.newest, self._machine, self._robot
         joints, base = machine.arm.home if machine else None, np.eye(4)
         tip = make_poses(np.eye(3), np.array([0, 0, robot.length_m]))
         if course is not None:
@@ -149,14 +158,6 @@ class Visualizer(Node):
             before, last = transform(np.linalg.inv(base), course.backbones_m[step, -2:])
             tip = make_poses(frame_along(last - before, np.array([1.0, 0, 0])), last)
         self._frames.publish(joints, base, tip, measured=False)
-
-    def _is_inside(self, positions: Array | None) -> bool:
-        """Whether the robot is on its way along the plan, where a preview would only confuse."""
-        if positions is None or self._machine is None or self._course is None:
-            return False
-        tips_m = self._course.backbones_m[:, -1]
-        distances_m = np.linalg.norm(tips_m - self._machine.tips(positions[None]), axis=1)
-        return bool(distances_m.argmin() > 1 and distances_m.min() < self._robot.length_m / 8)
 
     def _measure(self) -> Array | None:
         states = [reader.newest() for reader in self._readers]
@@ -174,16 +175,13 @@ class Visualizer(Node):
             self._latest_tips.append(points_from_messages([taken[0].point])[0])
             trail.append(np.median(self._latest_tips, axis=0))
         fresh = self._trail and steady_s() < self._tip_s + _STALE_S
-        shapes = self._painter.measured(np.array(self._trail)) if fresh else []
-        if taken := self._truth.take():
-            backbone_m = points_from_messages(taken[0].polygon.points)
-            shapes.append(self._painter.body("twin", backbone_m, drawings.TRUE_SHAPE))
-        return shapes
+        return self._painter.trail(np.array(self._trail)) if fresh else []
 
-
-def _same_ends(first: Course, second: Course) -> bool:
-    ends_m = [course.backbones_m[[0, -1]] for course in (first, second)]
-    return bool(np.abs(ends_m[0] - ends_m[1]).max() < _SAME_PLACE_M)
+    def _true_shape(self) -> Array | None:
+        """It is kept for a while, or the bodies would change their looks with each late one."""
+        if (taken := self._truth.take()) and len(points := taken[0].polygon.points) > 2:
+            self._true_s, self._true_m = steady_s(), points_from_messages(points)
+        return self._true_m if steady_s() < self._true_s + _STALE_S else None
 
 
 def main() -> None:

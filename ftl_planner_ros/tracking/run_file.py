@@ -39,6 +39,7 @@ class Ending(NamedTuple):
 
 class _Tips(NamedTuple):
     measured: bool = False
+    first_row_s: float = 0.0
     times_s: Array = np.empty(0)
     depths_m: Array = np.empty(0)
     planned_m: Array = np.empty((0, 3))
@@ -63,6 +64,7 @@ class Run:
     wall_force_n: float | None  # the most that the twin reported
     # The rest has a row for each sample of the tip while the robot was on its path.
     measured: bool  # whether the tips are a tracker's, and not the model's
+    first_row_s: float = 0.0  # in seconds since 1970
     times_s: Array  # from the first row
     depths_m: Array
     planned_m: Array  # the planned tips, in the arm's frame
@@ -162,6 +164,7 @@ def _tips(topics: Topics, progress: Array) -> _Tips:
             depths_m, corrections_m = interpolate(times_s, progress[:, 0], progress[:, 1:]).T
             return _Tips(
                 measured=topic == "measured_tip",
+                first_row_s=float(times_s[0]),
                 times_s=times_s - times_s[0],
                 depths_m=depths_m,
                 planned_m=interpolate(times_s, planned[:, 0], planned[:, 1:]),

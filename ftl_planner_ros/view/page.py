@@ -1,38 +1,36 @@
 """A page in the browser that draws shapes in 3D. It only shows: nothing on it reaches the robot."""
 
-import html
 import os
 import socket
+import time
 import webbrowser
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import redirect_stdout
 from io import StringIO
 from typing import Any
 
 import numpy as np
-import pinocchio as pin
-import trimesh
 import viser
-from scipy.spatial.transform import Rotation
 
-from ftl_planner_ros.arm.links import Links
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.errors import InvalidOptionError
-from ftl_planner_ros.view import drawings
-from ftl_planner_ros.view.shapes import Shape, solid
+from ftl_planner_ros.view import panel
+from ftl_planner_ros.view.camera import FIELD_OF_VIEW_RAD, USUAL_DIRECTION, framing, side_of
+from ftl_planner_ros.view.canvas import Canvas
+from ftl_planner_ros.view.key import key_of
+from ftl_planner_ros.view.shapes import Shape
 
 _HOST = "127.0.0.1"
-_BEAD = trimesh.creation.icosphere(1, 0.52)
-_BACKGROUND = (20, 20, 20)
-_KEY = {
-    "Robot, by its joints": drawings.LIVE,
-    "Tracker's tip": drawings.MEASURED,
-    "Planned body on the path": drawings.DEVIATIONS[0],
-    "… and its radius off it": drawings.DEVIATIONS[-1],
-    "Approach": drawings.APPROACH,
-    "Obstacle": drawings.OBSTACLE,
-    "Keep out": drawings.KEEP_OUT,
-}
+_PANEL_WIDTH_PX = 340
+_STEPS = ("shapes", "base_frames")  # groups that would clutter the wall, and are shown on request
+_BODIES = ("twin", "live", "estimate", "preview")
+_WORKSPACE_M = np.array([[-0.1, 0, 0], [0, 0, 0.8], [0.9, 0, 0.5]])  # until there is more to see
+_CORNERS = np.array([[x, y, z] for x in (-1, 1) for y in (-1, 1) for z in (-1, 1)])
+_LINK_REACH_M = 0.07  # a link's surface is about so far from its frame
+_LEAST_REACH_M = 0.1  # so much is shown around even a short path
+_CLOSE_UP = 2.5  # around the tightest place, so many times its ring is shown
+
+_Subject = tuple[Array, Array]  # points to be seen, and the direction to see them from
 
 
 class _Server(viser.ViserServer):
@@ -41,7 +39,7 @@ class _Server(viser.ViserServer):
 
 
 class Page:
-    """`port` is the first that is tried. 0 takes any."""
+    """`port` is the first that is tried. 0 takes any. Call `tell` at least once a second."""
 
     def __init__(self, port: int) -> None:
         if not 0 <= port <= 65000:
@@ -49,26 +47,26 @@ class Page:
         with redirect_stdout(StringIO()):  # its banner
             self._server = _Server(_HOST, port or _free_port(), "ftl", verbose=False)
         self.url = f"http://{_HOST}:{self._server.get_port()}"
-        self.gui, self._scene = self._server.gui, self._server.scene
-        self.gui.configure_theme(dark_mode=True, show_logo=False, show_share_button=False)
-        # Shadows and reflections would bring a computer without a graphics card to a crawl.
-        self._scene.configure_default_lights(cast_shadow=False)
-        self._scene.configure_environment_map(None)
-        self._scene.add_light_hemisphere(
-            "/sky", ground_color=(90, 90, 100), intensity=0.7, position=(0, 0, 1)
-        )
-        lines = np.array([[[x, -1, 0], [x, 1, 0]] for x in np.linspace(-1, 1, 21)])
-        floor = np.r_[lines, lines[..., [1, 0, 2]]]
-        self._scene.add_line_segments("/floor", floor, (52, 56, 66), thickness=0.002)
-        self._facts = self.gui.add_html("")
-        self.gui.add_button("Look at the path").on_click(lambda _: self._look())
-        with self.gui.add_folder("Key", order=1e9):
-            self.gui.add_html(_table({name: _swatch(colour) for name, colour in _KEY.items()}))
-        self._layers: dict[str, list[tuple[Shape, Any]]] = {}
-        self._links: Links | None = None
-        self._link_frames: dict[str, Any] = {}
-        self._focus_m = np.array([[0.45, 0, 0.4], [0.75, 0, 0.6]])
-        self.aim(np.array([[0.05, 0, 0.05], [1.0, 0, 0.8]]))  # off centre, because of the panel
+        self.gui = gui = self._server.gui
+        self.canvas = Canvas(self._server)
+        self._layers: dict[str, list[Shape]] = {}
+        gui.configure_theme(dark_mode=True, show_logo=False, show_share_button=False)
+        gui.main_panel.dock_right()  # beside the picture, so that it hides nothing
+        gui.main_panel.set_width(_PANEL_WIDTH_PX)
+        gui.add_html(panel.STYLE, order=0)
+        self._ended = gui.add_html("", order=0)
+        self._facts = gui.add_html("", order=100)  # below the controls, which must not jump about
+        self.tightest_button = self._add_look(10, "Go to the tightest place", self._tightest)
+        self._path_button = self._add_look(11, "Look at the path", self._path)
+        self._add_look(12, "Look at the whole machine", self._everything)
+        self._steps = gui.add_checkbox("Plan's steps", False, order=20)
+        self._steps_shown = False
+        with gui.add_folder("Key", order=200):
+            self._key = gui.add_html("")
+        self._server.initial_camera.fov = FIELD_OF_VIEW_RAD
+        self._server.on_client_connect(lambda tab: _look(tab, self._opening(), _PANEL_WIDTH_PX))
+        self._beat = 0
+        self._draw_key()
 
     def announce(self, browser: bool) -> None:
         print(f"The view is at {self.url}", flush=True)
@@ -80,152 +78,86 @@ class Page:
         with redirect_stdout(StringIO()):
             self._server.stop()
 
-    def aim(self, points_m: Array) -> None:
-        """A page that opens from now on sees all these points."""
-        _aim(self._server.initial_camera, points_m)
+    def between_events(self, action: Callable[[], None]) -> None:
+        """Runs it soon, in the thread that runs the controls' asynchronous callbacks."""
+        self._server.get_event_loop().call_soon_threadsafe(action)
 
-    def tell(self, facts: Mapping[str, str], warning: str = "") -> None:
-        """All is shown as text, whatever it holds."""
-        style = "margin:0.5em 0.75em;padding:0.4em 0.6em;background:#a33;border-radius:4px"
-        banner = f'<div role="alert" style="{style}">{html.escape(warning)}</div>' * bool(warning)
-        content = banner + _table({name: html.escape(text) for name, text in facts.items()})
-        if content != self._facts.content:
-            self._facts.content = content
+    def tell(
+        self, facts: Mapping[str, str], warning: str = "", failures: Mapping[str, str] | None = None
+    ) -> None:
+        """All is shown as text, whatever it holds. `failures` are messages under headlines."""
+        self._facts.content = panel.facts_html(facts, warning, failures or {})
+        if self._steps_shown != self._steps.value:
+            self._steps_shown = self._steps.value
+            for layer, shapes in list(self._layers.items()):
+                self.show(layer, shapes)
+        if self._beat != (beat := int(time.monotonic())):
+            self._beat, self._ended.content = beat, panel.ended_banner(beat)
 
     def show(self, layer: str, shapes: list[Shape]) -> None:
-        """Replaces the layer. A strand that only moves is not made anew, so it does not flicker."""
-        old, new = self._layers.get(layer, []), []
-        with self._server.atomic():
-            for _, handle in old[len(shapes) :]:
-                handle.remove()
-            for index, shape in enumerate(shapes):
-                before, handle = old[index] if index < len(old) else (None, None)
-                if before is None or not _moved(handle, before, shape):
-                    if handle is not None:
-                        handle.remove()
-                    handle = self._add(f"/{layer}/{index}", shape)
-                new.append((shape, handle))
-                if shape.group == "path":
-                    self._focus_m = shape.points_m
-        self._layers[layer] = new
+        """Replaces the layer."""
+        self._layers[layer] = shapes
+        shown = [shape for shape in shapes if self._steps_shown or shape.group not in _STEPS]
+        if self.canvas.show(layer, shown):
+            self._draw_key()
 
-    def show_machine(self, urdf: str) -> None:
-        """Hidden until `pose_machine`. Without its meshes, it has its collision shapes."""
-        for frame in self._link_frames.values():
-            frame.remove()
-        self._links, self._link_frames = Links(urdf), {}
-        model = self._links.model
-        for index, item in enumerate(_geometry(model, urdf)):
-            link = model.frames[item.parentFrame]
-            if link.name not in self._link_frames:
-                name = f"/machine/{len(self._link_frames)}"
-                self._link_frames[link.name] = self._scene.add_frame(name, False, visible=False)
-            pose = (link.placement.inverse() * item.placement).homogeneous
-            for part, shape in enumerate(solid("", item.geometry, pose, item.meshColor)):
-                self._add(f"{self._link_frames[link.name].name}/{index}_{part}", shape)
+    def _draw_key(self) -> None:
+        """Also offers only the controls that have something to show."""
+        self._key.content = panel.key_html(*key_of(self.canvas.shapes))
+        groups = {shape.group for shapes in self._layers.values() for shape in shapes}
+        self.tightest_button.visible = "tightest" in groups
+        self._path_button.visible = "path" in groups
+        self._steps.visible = bool(groups.intersection(_STEPS))
+        camera = self._server.initial_camera  # for the page's own "Reset View"
+        camera.position, camera.look_at = framing(*self._opening(), 1.0)
 
-    def pose_machine(self, positions: Mapping[str, float]) -> None:
-        poses = self._links.poses(positions) if self._links else {}
-        with self._server.atomic():
-            for link, frame in self._link_frames.items():
-                frame.wxyz, frame.position = _wxyz(poses[link]), poses[link][:3, 3]
-                frame.visible = True
+    def _add_look(self, order: int, name: str, subject: Callable[[], _Subject]) -> Any:
+        button = self.gui.add_button(name, order=order)
+        button.on_click(lambda event: _look(event.client, subject()))
+        return button
 
-    def _look(self) -> None:
-        for client in self._server.get_clients().values():
-            _aim(client.camera, self._focus_m, 1.8)
+    def _points(self, *groups: str) -> Array:
+        shapes = [shape for shape in self.canvas.shapes if shape.group in groups]
+        points_m = [s.pose[None, :3, 3] if s.kind == "text" else s.points_m for s in shapes]
+        return np.vstack([np.empty((0, 3)), *points_m])
 
-    def _add(self, name: str, shape: Shape) -> Any:
-        scene, size_m, alpha = self._scene, shape.size_m, float(shape.colours[..., 3].flat[0])
-        place: dict[str, Any] = {"wxyz": _wxyz(shape.pose), "position": shape.pose[:3, 3]}
-        look = {"opacity": alpha if alpha < 1 else None, **place}
-        # The near wall of what the robot enters would hide all that is inside and not opaque.
-        look["side"] = "back" if shape.group in ("obstacles", "colliding", "lumen") else "double"
-        colour = _rgb(shape.colours)
-        match shape.kind:
-            case "box":
-                return scene.add_box(name, colour, size_m, **look)
-            case "sphere":
-                return scene.add_icosphere(name, size_m[0] / 2, colour, **look)
-            case "cylinder":
-                return scene.add_cylinder(name, size_m[0] / 2, size_m[2], colour, **look)
-            case "mesh":
-                vertices, faces = np.unique(shape.points_m, axis=0, return_inverse=True)
-                look |= {"color": colour, "flat_shading": shape.group != "lumen"}
-                return scene.add_mesh_simple(name, vertices, faces.reshape(-1, 3), **look)
-            case "beads":
-                turns = np.tile([1.0, 0, 0, 0], (len(shape.points_m), 1))
-                look |= {"batched_colors": colour, "lod": "off"}
-                vertices = _BEAD.vertices * size_m[0]
-                return scene.add_batched_meshes_simple(
-                    name, vertices, _BEAD.faces, turns, shape.points_m, **look
-                )
-            case "text":
-                # The label's font has only these, and would fetch others from the internet.
-                text = shape.text.encode("latin-1", "replace").decode("latin-1")
-                return scene.add_label(name, text, anchor="bottom-center", **place)
-        pairs, colours = _segments(shape)
-        return scene.add_line_segments(name, pairs, colours, thickness=size_m[0], **place)
+    def _everything(self) -> _Subject:
+        links_m = (self.canvas.links_m[:, None] + _LINK_REACH_M * _CORNERS).reshape(-1, 3)
+        points_m = np.vstack([links_m, self._points("path", "lumen", *_BODIES)])
+        return points_m if len(points_m) else _WORKSPACE_M, USUAL_DIRECTION
+
+    def _opening(self) -> _Subject:
+        """The path, and the robot wherever it is."""
+        points_m, direction = self._path()
+        return np.vstack([points_m, self._points(*_BODIES)]), direction
+
+    def _path(self) -> _Subject:
+        """The first path, which is the robot's own if it is in one, with all that is near it."""
+        paths_m = [shape.points_m for shape in self.canvas.shapes if shape.group == "path"]
+        if not paths_m or len(path_m := paths_m[0]) < 2:
+            return self._everything()
+        others_m = self._points("path", "lumen", "tightest", "refusal", *_BODIES)
+        reach_m = max(1.5 * float(np.linalg.norm(np.ptp(path_m, axis=0))), _LEAST_REACH_M)
+        near = np.linalg.norm(others_m - path_m.mean(axis=0), axis=1) < reach_m
+        return np.vstack([path_m, others_m[near]]), side_of(path_m)
+
+    def _tightest(self) -> _Subject:
+        marks = [shape for shape in self.canvas.shapes if shape.group == "tightest"]
+        if not marks:
+            return self._path()
+        ring_m, label_m = marks[0].points_m, marks[2].pose[:3, 3]
+        around_m = ring_m.mean(axis=0) + _CLOSE_UP * np.ptp(ring_m, axis=0).max() * _CORNERS
+        return np.vstack([around_m, label_m]), self._path()[1]
 
 
-def _moved(handle: Any, before: Shape, shape: Shape) -> bool:
-    """Moves what is drawn of `before` to `shape`, if they are alike."""
-    if (before.group, before.kind, before.size_m[0]) != (shape.group, shape.kind, shape.size_m[0]):
-        return False
-    if shape.kind == "line":
-        handle.points, handle.colors = _segments(shape)
-    elif shape.kind == "beads" and before.colours.shape == shape.colours.shape:
-        if len(before.points_m) != len(shape.points_m) or shape.group == "refusal":
-            return False
-        handle.batched_positions, handle.batched_colors = shape.points_m, _rgb(shape.colours)
-    else:
-        return False
-    return True
-
-
-def _segments(shape: Shape) -> tuple[Array, Array]:
-    """Lines have no opacity, so a faint one is mixed with the background."""
-    rows = np.arange(len(shape.points_m))
-    pairs = rows.reshape(-1, 2) if shape.kind == "segments" else np.c_[rows[:-1], rows[1:]]
-    alpha = shape.colours[..., 3:]
-    colours = alpha * shape.colours[..., :3] + (1 - alpha) * np.array(_BACKGROUND) / 255
-    return shape.points_m[pairs], _rgb(colours if colours.ndim == 1 else colours[pairs])
-
-
-def _geometry(model: pin.Model, urdf: str) -> list[pin.GeometryObject]:
-    for kind in (pin.GeometryType.VISUAL, pin.GeometryType.COLLISION):
-        try:
-            found = pin.buildGeomFromUrdfString(model, urdf, kind)
-        except (ValueError, RuntimeError):
-            continue
-        return [item.copy() for item in found.geometryObjects]
-    return []
-
-
-def _aim(camera: Any, points_m: Array, distance: float = 0.85) -> None:
-    low, high = points_m.min(axis=0), points_m.max(axis=0)
-    away_m = distance * np.linalg.norm(high - low) * np.array([0.42, -0.82, 0.36])
-    camera.position, camera.look_at = (low + high) / 2 + away_m, (low + high) / 2
-    camera.fov = 0.9
-
-
-def _table(rows: Mapping[str, str]) -> str:
-    cell = 'style="padding:0.1em 0.4em;vertical-align:top;overflow-wrap:anywhere"'
-    head = 'style="padding:0.1em 0.4em;vertical-align:top;opacity:0.65;white-space:nowrap"'
-    body = "".join(f"<tr><td {head}>{a}</td><td {cell}>{b}</td></tr>" for a, b in rows.items())
-    return f'<table style="margin:0.3em 0.4em;font-size:0.85em">{body}</table>'
-
-
-def _swatch(colour: Any) -> str:
-    return '<span style="color:rgb({},{},{})">●</span>'.format(*_rgb(np.array(colour)))
-
-
-def _rgb(colours: Array) -> Any:
-    return (255 * colours[..., :3]).round().astype(np.uint8)
-
-
-def _wxyz(pose: Array) -> Array:
-    return np.roll(Rotation.from_matrix(pose[:3, :3]).as_quat(), 1)
+def _look(tab: viser.ClientHandle | None, subject: _Subject, panel_px: int = 0) -> None:
+    """Moves the camera of this tab alone. A panel has yet to take `panel_px` of its width."""
+    if tab is not None:
+        camera = tab.camera
+        width_px = max(camera.image_width - panel_px, camera.image_width / 2, 1)
+        aspect = width_px / max(camera.image_height, 1)
+        with tab.atomic():
+            camera.position, camera.look_at = framing(*subject, aspect)
 
 
 def _free_port() -> int:

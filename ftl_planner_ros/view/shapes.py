@@ -1,6 +1,6 @@
 """What a picture is made of. rviz's markers and the browser's page are both drawn from these."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Literal
 
 import coal
@@ -30,10 +30,14 @@ class Shape:
     size_m: Array
     points_m: Array = field(default_factory=lambda: np.empty((0, 3)))
     pose: Array = field(default_factory=lambda: np.eye(4))
-    text: str = ""
+    text: str = ""  # a label's words, or the name of the scale that a body is coloured by
 
     def moved(self, pose: Array) -> "Shape":
         return replace(self, pose=pose @ self.pose)
+
+    def looks_like(self, other: "Shape") -> bool:
+        names = [item.name for item in fields(self)]
+        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
 
 
 def strand(group: str, kind: Kind, points_m: Array, width_m: float, colours: ArrayLike) -> Shape:

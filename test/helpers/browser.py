@@ -21,8 +21,11 @@ def address_in(output):
 
 
 @contextmanager
-def opened(url, size=(800, 500)):
-    """The page. Any request to another host is blocked, and fails the test."""
+def opened(url, size=(800, 500), scale=0.3):
+    """The page. Any request to another host is blocked, and fails the test.
+
+    It is drawn with `scale` times as many pixels each way, since software rendering is slow.
+    """
     from playwright.sync_api import sync_playwright
 
     outside = []
@@ -33,8 +36,9 @@ def opened(url, size=(800, 500)):
 
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=_FLAGS + _SOFTWARE_GL)
-        page = browser.new_page(viewport={"width": size[0], "height": size[1]})
-        page.set_default_timeout(120_000)
+        viewport = {"width": size[0], "height": size[1]}
+        page = browser.new_context(viewport=viewport, device_scale_factor=scale).new_page()
+        page.context.set_default_timeout(120_000)
         page.context.route(re.compile(r"^https?://(?!127\.0\.0\.1:)"), block)
         page.goto(url)
         yield page
@@ -43,9 +47,37 @@ def opened(url, size=(800, 500)):
 
 
 def pixels_like(page, colour):
-    """How many in the left half, which is clear of the panel, have about that hue."""
-    picture = np.array(Image.open(BytesIO(page.screenshot())).convert("RGB"), float)
-    picture = picture[:, : picture.shape[1] // 2]
+    """How many of the picture's, beside the panel, have about that hue."""
+    shot = page.screenshot(clip=page.locator("canvas").first.bounding_box())
+    picture = np.array(Image.open(BytesIO(shot)).convert("RGB"), float)
     sizes = np.linalg.norm(picture, axis=2)
     alike = picture @ colour[:3] / np.linalg.norm(colour[:3]) > 0.985 * sizes
     return int((alike & (sizes > 90)).sum())
+
+
+def fact(page, name):
+    """What the panel's table says of it, or None."""
+    found = re.search(rf"^{re.escape(name)}\t(.*)$", page.inner_text("body"), re.MULTILINE)
+    return found and found[1]
+
+
+def on_screen(page, points_m):
+    """Where the tab draws these points of the arm's frame, in pixels from its top left."""
+    script = """points => {
+        const {camera, canvas, nodeRefFromName} = window.__viserMutable;
+        const box = canvas.getBoundingClientRect();
+        return points.map(point => {
+            const seen = nodeRefFromName[""].localToWorld(camera.position.clone().fromArray(point));
+            seen.project(camera);
+            return [box.x + box.width * (1 + seen.x) / 2, box.y + box.height * (1 - seen.y) / 2];
+        });
+    }"""
+    return np.array(page.evaluate(script, np.asarray(points_m).tolist()))
+
+
+def strand_origins(page):
+    """Where the tab holds the origin of each line and each row of beads to be."""
+    script = """() => Object.entries(window.__viserSceneTree.getState())
+        .filter(([_, node]) => /LineSegments|BatchedMeshes/.test(node?.message.type))
+        .map(([name]) => window.__viserMutable.nodePoseData[name]?.position ?? [0, 0, 0])"""
+    return np.array(page.evaluate(script))

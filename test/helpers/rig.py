@@ -20,7 +20,7 @@ from std_srvs.srv import Trigger
 from ftl_planner_ros.action import ExecuteFTL
 from ftl_planner_ros.bringup.mock_arm import HARDWARE
 from ftl_planner_ros.bringup.system import simulation_nodes
-from ftl_planner_ros.msg import ExecutorStatus
+from ftl_planner_ros.msg import ExecutorStatus, Refusal
 from ftl_planner_ros.nodes.client import Client
 from ftl_planner_ros.ros.control.recovery import recover_arm
 from ftl_planner_ros.ros.control.states import ARM_STATES, TENDON_STATES, StateReader
@@ -41,6 +41,7 @@ class Rig:
     def __init__(self, graph, specs):
         self.graph, self.specs = graph, specs
         self.statuses = graph.listen(ExecutorStatus, "executor/status", LATCHED)
+        self.refusals = graph.listen(Refusal, "last_refusal", LATCHED)
         self.diagnostics = graph.listen(DiagnosticArray, "diagnostics")
         self.readers = (
             StateReader(graph.node, ARM_STATES, MACHINE.arm.joint_names),
@@ -78,6 +79,11 @@ class Rig:
 
     def result(self, handle):
         return self.graph.result(handle.answer, TIMEOUT_S).result
+
+    def assert_reported(self, result, code):
+        """The view is told of this failed goal."""
+        self.graph.wait_until(lambda: self.refusals and self.refusals[-1].message == result.message)
+        assert (self.refusals[-1].code, self.refusals[-1].from_executor) == (code, True)
 
     def do(self, trajectory=None, **fields):
         return self.result(self.send(trajectory, **fields))

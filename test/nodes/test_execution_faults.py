@@ -2,6 +2,9 @@
 
 import pytest
 
+from ftl_planner_ros.msg import PlannedMotion
+from ftl_planner_ros.ros.messages import LATCHED
+
 from helpers.motions import BENT, HOME, REACH, insertion, line, shares
 from helpers.rig import ARM, TENDONS, Goal, Result, assert_holds
 
@@ -54,6 +57,7 @@ def test_a_servo_fault(rig, fault, words, loses_turns):
     rig.fail("sim_servos", fault, 1, 1e6)
     result = rig.result(handle)
     assert result.error_code == Result.TENDON_FAULT and words in result.message, result.message
+    rig.assert_reported(result, "TENDON_FAULT")
     assert_holds(rig, ARM)
     rig.fail("sim_servos", "none")
     rig.driver("clear_fault")
@@ -116,6 +120,11 @@ def test_ctrl_c_on_the_executor_slows_to_rest_on_the_path(rig):
     arm, tendons = rig.commanded_shares()
     assert 0.02 < arm < 0.9 and tendons == pytest.approx(arm, abs=0.01)
     rig.restart("executor")
+    shown = rig.graph.listen(
+        PlannedMotion, "executor/motion", LATCHED
+    )  # for a view that is new too
+    positions = rig.graph.wait_until(lambda: shown)[0].positions
+    assert positions[-len(HOME) :] == pytest.approx(HOME + REACH, abs=1e-3)
     rig.retract()
 
 

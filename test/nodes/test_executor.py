@@ -67,6 +67,7 @@ def test_malformed_goals_are_refused_with_a_reason_and_nothing_moves(rig):
     for trajectory, fields, code, words in bad:
         result = rig.do(trajectory, **fields)
         assert (result.error_code, words in result.message) == (code, True), result.message
+    rig.assert_reported(result, "NOTHING_TO_RESUME")
     assert rig.positions() == pytest.approx(before, abs=1e-6)
 
 
@@ -132,6 +133,7 @@ def test_cancel_slows_both_halves_along_the_path_and_resume_finishes(rig):
     rig.succeed(command=Goal.RESUME)
     rig.assert_arrives()
     rig.succeed(insertion(1.0).reversed())
+    rig.assert_reported(busy, "BUSY")  # and neither the cancel nor a success since
 
 
 def test_the_client_cancels_raises_and_retracts(rig):

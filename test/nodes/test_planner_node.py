@@ -17,7 +17,7 @@ from ftl_planner_ros.api import load_plan
 from ftl_planner_ros.bench.vessels import tube
 from ftl_planner_ros.bringup.specs import NodeSpec
 from ftl_planner_ros.lumen.stored import lumen_from_message
-from ftl_planner_ros.msg import PlannedMotion
+from ftl_planner_ros.msg import PlannedMotion, Refusal
 from ftl_planner_ros.nodes.planner import PARAMETERS
 from ftl_planner_ros.robot.poses import pose_from_config, transform
 from ftl_planner_ros.ros import messages
@@ -158,6 +158,12 @@ def test_a_lumens_mesh_truncation_and_warnings_reach_the_planner_and_come_back(g
     wall = {"lumen_mesh": str(file), "lumen_mesh_units": "mm", "lumen_mesh_axes": "LPS"}
     refusal = plan(graph, **wall)
     assert refusal.error_code == Codes.OUTSIDE_LUMEN and 0.085 < refusal.depth < 0.103
+    told = graph.listen(Refusal, "last_refusal", messages.LATCHED)
+    graph.wait_until(lambda: told and told[-1].message == refusal.message)
+    assert (told[-1].code, told[-1].from_executor) == ("OUTSIDE_LUMEN", False)
+    shown = lumen_from_message(told[-1].lumen)
+    assert len(shown.faces) == len(triangles)
+    assert shown.vertices_m.mean(axis=0) == pytest.approx(PATH.mean(axis=0), abs=0.003)
     response = plan(graph, truncate=True, **wall)
     assert (response.error_code, response.ended_by, response.depth) == (0, "lumen", refusal.depth)
     assert response.clearance > 0 and response.warnings[0] in response.message

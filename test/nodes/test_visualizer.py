@@ -1,5 +1,6 @@
 """What rviz's configuration subscribes to, from a visualizer in another process."""
 
+import re
 import time
 from xml.etree import ElementTree
 
@@ -17,10 +18,12 @@ from ftl_planner_ros.arm.description import TIP_FRAME, UNIT_LINK
 from ftl_planner_ros.bringup.specs import NodeSpec
 from ftl_planner_ros.common import share_path
 from ftl_planner_ros.errors import CollisionError
-from ftl_planner_ros.msg import PlannedMotion, Refusal
+from ftl_planner_ros.lumen.lumen import Lumen
+from ftl_planner_ros.msg import ExecutorStatus, PlannedMotion, Refusal
 from ftl_planner_ros.ros import messages
 from ftl_planner_ros.ros.control.states import ARM_STATES, TENDON_STATES
 from ftl_planner_ros.ros.display.reports import Reporter
+from ftl_planner_ros.ros.lumens import lumen_to_message
 
 from helpers.motions import BENT, HOME, MACHINE, REACH
 from helpers.planners import moved
@@ -95,6 +98,8 @@ def test_the_plan_the_preview_and_the_live_shape_are_drawn(graph):
     target = MACHINE.tips(np.array([HOME + REACH]))[0]
     plans = graph.node.create_publisher(PlannedMotion, "last_plan", messages.LATCHED)
     early = graph.listen(MarkerArray, PLAN, messages.LATCHED)
+    (clearing,) = graph.wait_until(lambda: early).pop().markers  # of an earlier system's picture
+    assert clearing.action == Marker.DELETEALL
     plans.publish(planned(30))
     graph.wait_until(lambda: early)
     shapes = named(early[0], "shapes")
@@ -128,6 +133,33 @@ def test_a_refusal_shows_the_colliding_pair_and_the_place(graph, tmp_path):
     assert messages.points_from_messages([culprit.pose.position])[0] == pytest.approx(NERVE_M)
     words, _, place = named(drawn[-1], "refusal")[:3]
     assert "nerve" in words.text and np.linalg.norm(tip(place) - NERVE_M) < 0.025
+
+
+def test_the_wall_is_sent_with_the_course_and_the_clearance_with_each_frame(graph):
+    plans, frames = (
+        graph.listen(MarkerArray, PLAN, messages.LATCHED),
+        graph.listen(MarkerArray, MOTION),
+    )
+    positions, node = np.linspace(HOME, HOME + REACH, 20), graph.node
+    wall = lumen_to_message(Lumen(MACHINE.tips(positions), np.full(20, 0.02)))
+    executor = Reporter(node, "fr3_link0", "executor/motion")
+    statuses = node.create_publisher(ExecutorStatus, "executor/status", messages.LATCHED)
+    statuses.publish(ExecutorStatus(inserted=True))
+    executor.motion(PlannedMotion(positions=messages.doubles(positions), lumen=wall), None)
+
+    def readout():
+        stand_at(graph, positions[10])
+        return frames and [m.text for m in named(frames[-1], "clearance") if "mm" in m.text]
+
+    assert graph.wait_until(readout)[0].startswith("Model's clearance: ")
+    assert not named(frames[-1], "lumen") and len(named(frames[-1], "live")[0].colors) > 1
+    executor.refusal(RuntimeError("It jams."), Refusal(code="TENDON_FAULT", from_executor=True))
+    graph.wait_until(lambda: any("jams" in m.text for m in named(plans[-1], "refusal")))
+    words, stem = named(plans[-1], "refusal")
+    assert re.match(r"Goal failed at \d\d:\d\d:\d\d \(TENDON_FAULT\)", words.text)
+    assert points(stem)[0] == pytest.approx(MACHINE.tips(positions)[10])
+    (drawn,) = named(plans[-1], "lumen")
+    assert drawn.type == Marker.TRIANGLE_LIST and drawn.color.a < 0.5
 
 
 def test_the_frames_lead_to_the_tip_until_a_driver_publishes_the_arms(graph):

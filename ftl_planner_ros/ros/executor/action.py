@@ -48,15 +48,22 @@ def steps_of(request: ExecuteFTL.Goal, core: ExecutorCore) -> Iterator[None]:
     return core.move_freely(trajectory, request.approach, speed)
 
 
+def code_of(ending: Exception) -> str:
+    """The one place where an ending becomes a result code's name. Success is a StopIteration."""
+    if not isinstance(ending, FTLError):
+        return "SUCCESS" if isinstance(ending, StopIteration) else "INTERNAL_ERROR"
+    name = "INVALID_GOAL" if isinstance(ending, InvalidOptionError) else ending.code
+    return name if hasattr(Result, name) else "INTERNAL_ERROR"
+
+
 def result_of(ending: Exception, depth_m: float, errors: TipErrors | None) -> ExecuteFTL.Result:
-    """The one place where an ending becomes a result code. Success is a StopIteration."""
+    code = getattr(Result, code_of(ending))
     if isinstance(ending, StopIteration):
-        code, message = Result.SUCCESS, f"Done. The robot is {1e3 * depth_m:.1f} mm deep."
+        message = f"Done. The robot is {1e3 * depth_m:.1f} mm deep."
         message = f"{message} {errors.describe()}" if errors else message
     elif isinstance(ending, FTLError):
-        name = "INVALID_GOAL" if isinstance(ending, InvalidOptionError) else ending.code
-        code, message = getattr(Result, name, Result.INTERNAL_ERROR), str(ending)
+        message = str(ending)
     else:
-        code, message = Result.INTERNAL_ERROR, f"{ending!r}. The executor's log has details."
+        message = f"{ending!r}. The executor's log has details."
     measures = (errors or TipErrors())._asdict()
     return Result(error_code=code, message=message, insertion_depth=depth_m, **measures)
