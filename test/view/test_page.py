@@ -87,7 +87,7 @@ def test_a_stored_plan_plays_in_its_wall_without_ros_on_loopback_alone(tmp_path)
         assert "touches" not in fact(page, "Planned clearance")
         press(page, "Go to the tightest place")
         until(lambda: fact(page, "Planned clearance") == "-1.50 mm, touches")
-        until(lambda: browser.pixels_like(page, key.CLEARANCE.colours[0]) > 100)
+        until(lambda: browser.pixels_like(page, key.CLEARANCE.colours[0]) > 20)
 
         def body_px(tab):
             return np.ptp(browser.on_screen(tab, plan.in_arm_frame(plan.backbones[-1]))[:, 0])

@@ -209,3 +209,12 @@ def test_files_of_version_1_play_with_what_they_hold(monkeypatch):
     monkeypatch.setattr(replays, "read_log", lambda _file: refused)
     with pytest.raises(FileError, match="nothing to play"):
         open_replay(log, NO_SCENE)
+
+
+def test_a_stored_log_plays_with_the_clearance_that_its_report_gives():
+    replay = open_replay(FIXTURES / "run_v2.mcap", NO_SCENE)
+    frame = replay.frame(replay.tightest_s)
+    least = frame.facts["Twin's true clearance"].partition(",")[0]
+    assert f"true body: {least}," in frame.facts["Tightest"] and named(replay.still, "lumen")
+    twin, tip = frame.shapes[0], named(frame.shapes, "measured_tip")[0]
+    assert tip.points_m[0] == pytest.approx(twin.points_m[-1], abs=0.003)  # they share a clock
