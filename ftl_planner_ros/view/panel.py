@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ftl_planner_ros.view.key import Entry, Scale
 
 ENDED = "The view has ended or does not answer. This picture is old."
-_SILENCE_S = 3
+_SILENCE_S = 5  # a browser with no graphics card can itself stall for seconds
 _GRADIENT_STOPS = 60
 _LONGEST_IN_ROW = 32  # characters; a longer fact takes the panel's whole width
 # viser dims the panel of a page that has lost its server, and would dim the banner with it.

@@ -82,7 +82,7 @@ def test_a_stored_plan_plays_in_its_wall_without_ros_on_loopback_alone(tmp_path)
         assert (seen > 0).all() and (seen < [panel_left, 800]).all() and np.ptp(seen[:, 0]) > 300
         text = page.inner_text("body")
         assert all(words in text for words in ("Wall", "Keep out", key.CLEARANCE.name))
-        assert not any(words in text for words in ("Tracker's tip", "Obstacle", ENDED))
+        assert not any(words in text for words in ("Tracker's tip", "Obstacle"))
 
         assert "touches" not in fact(page, "Planned clearance")
         press(page, "Go to the tightest place")
@@ -101,6 +101,7 @@ def test_a_stored_plan_plays_in_its_wall_without_ros_on_loopback_alone(tmp_path)
         assert body_px(other) > 300
         other.close()
 
+        until(lambda: ENDED not in page.inner_text("body"))
         process.send_signal(signal.SIGINT)
         process.wait()
         page.get_by_role("alert").filter(has_text=ENDED).wait_for()
