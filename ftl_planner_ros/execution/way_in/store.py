@@ -1,5 +1,6 @@
 """The files that outlast the executor: the record, its wall, and the entry that was last left."""
 
+import os
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
@@ -69,9 +70,9 @@ class Store:
             write_archive(self._entry_file, _ENTRY_KIND, _ENTRY_VERSION, {}, entry._asdict())
 
     def save_lumen(self, lumen: Lumen | None) -> None:
-        if lumen is None:
+        if lumen is None and os.path.lexists(self._lumen_file):
             _remove(self._lumen_file)
-        elif lumen is not self.lumen:
+        elif lumen is not None and lumen is not self.lumen:
             write_archive(self._lumen_file, _LUMEN_KIND, _LUMEN_VERSION, {}, lumen_arrays(lumen))
         self.lumen = lumen
 
