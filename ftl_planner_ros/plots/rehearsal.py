@@ -17,11 +17,13 @@ from scipy.spatial import KDTree
 from ftl_planner_ros.common import Array
 from ftl_planner_ros.lumen.lumen import Lumen
 from ftl_planner_ros.paths.polyline import arc_lengths, interpolate
+from ftl_planner_ros.planning.bounds.body import body_points
 from ftl_planner_ros.rehearsal.judge import Reference
 from ftl_planner_ros.rehearsal.outcome import SUCCESS, WAYS, Outcome
 from ftl_planner_ros.rehearsal.result import Rehearsal
 from ftl_planner_ros.storage.atomic import atomic_write
 
+_FINE_SHARES = np.linspace(0, 1, 601)  # along a planned body
 _CLEAR = "#1c7ed6"
 _TOUCHED = "#e03131"
 _PLANNED = "#212529"
@@ -136,7 +138,9 @@ class _Picture:
                 end = -1 if way == "in" else 0
                 axes.plot(depths_mm[end], rooms_mm[end], "x", color=_PLANNED, ms=6, zorder=6)
         measure = reference.from_wall_m if self._has_wall else reference.from_path_m
-        planned_mm = sign * measure(self._planned_m).min(axis=1)
+        # Between the model's few points, the place at the entry would jump and draw a saw.
+        whole = np.zeros(len(self._planned_m))
+        planned_mm = sign * measure(body_points(self._planned_m, whole, _FINE_SHARES)).min(axis=1)
         axes.plot(1e3 * self._plan.depths_m, planned_mm, color=_PLANNED, lw=1.6, ls="--")
         title = f"Way {way}"
         if found := self._rehearsal._tightest(way):
