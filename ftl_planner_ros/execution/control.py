@@ -3,6 +3,7 @@
 from collections.abc import Generator, Iterator
 from typing import Protocol
 
+from ftl_planner_ros.errors import FTLError, add_sentence
 from ftl_planner_ros.execution.checks import check_ranges
 from ftl_planner_ros.execution.fitting import within_ranges
 from ftl_planner_ros.execution.goals import Course
@@ -12,6 +13,8 @@ from ftl_planner_ros.execution.way_in import last_seen
 from ftl_planner_ros.execution.way_in.record import ExpectedTip
 from ftl_planner_ros.execution.way_in.retracing import Way
 from ftl_planner_ros.execution.way_in.state import RobotState
+
+_CARRIED = "That counts the correction that the robot carries, so a corrected goal may fit."
 
 
 class Control(Protocol):
@@ -44,7 +47,11 @@ class OpenLoop:
         """The plan keeps the limits, but an earlier correction that it carries may not."""
         way = course.way
         if way.aim and not course.outwards:
-            check_ranges(way.taken, self._machine)
+            try:
+                check_ranges(way.taken, self._machine)
+            except FTLError as refusal:
+                add_sentence(refusal, _CARRIED)
+                raise
         elif way.aim and way.places_s is None:  # a new way out is stored as it will really run
             way = way._replace(taken=within_ranges(self._machine, way.taken))
         yield from ()

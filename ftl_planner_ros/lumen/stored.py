@@ -28,8 +28,8 @@ def take_lumen(arrays: dict[str, Array]) -> Lumen | None:
     if not (own := {name.removeprefix(PREFIX): arrays.pop(name) for name in names}):
         return None
     try:
-        tolerance_m = float(own.pop("tolerance_m").item())
-        return Lumen(**own, tolerance_m=tolerance_m)
+        (tolerance_m,) = own.pop("tolerance_m").tolist()
+        return Lumen(**own, tolerance_m=float(tolerance_m))
     except (InvalidOptionError, KeyError, TypeError) as error:
         raise ValueError("its lumen is malformed") from error
 

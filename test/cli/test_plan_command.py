@@ -248,11 +248,11 @@ def test_a_damaged_plan_file_is_refused_or_unchanged(tmp_path):
 
 
 def test_a_well_formed_file_with_a_wrong_array_is_refused(tmp_path):
-    save_plan(bundled("fr3_pcc").plan(arc(3)), path := tmp_path / "plan.npz")
-    header, arrays = read_archive(path, "plan", 1)
+    save_plan(bundled("fr3_pcc").plan(arc(3), lumen_radius_m=0.02), path := tmp_path / "plan.npz")
+    header, arrays = read_archive(path, "plan", 2)
     for name, array in arrays.items():
         for spoilt in ({name: array[..., None]}, {name: array * np.nan}):
-            write_archive(path, "plan", 1, header, arrays | spoilt)
+            write_archive(path, "plan", 2, header, arrays | spoilt)
             with pytest.raises(FileError, match="no valid plan"):
                 load_plan(path)
 

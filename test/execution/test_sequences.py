@@ -4,8 +4,8 @@ import pytest
 
 from helpers.sequences import play
 
-# A corrected goal is killed: the next one begins beside the route, and the place is hard to find.
-_ONCE_FAILED = (55, 152, 228, 347, 1159)
+# In most, the executor is killed where a correction makes the place hard to find.
+_ONCE_FAILED = (55, 152, 228, 347, 1159, 1457, 1679)
 
 
 @pytest.mark.parametrize("seed", [*range(12), *_ONCE_FAILED])

@@ -13,6 +13,14 @@ CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 needs_chromium = pytest.mark.skipif(not CHROMIUM, reason="chromium is not installed")
 _FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 _SOFTWARE_GL = ["--use-angle=swiftshader", "--enable-unsafe-swiftshader"]
+# Software rendering would keep a core busy, so nothing is painted until a test asks for pixels.
+_PAINT_ON_REQUEST = """
+const gl = WebGL2RenderingContext.prototype;
+for (const name of Object.keys(gl).filter(name => /^draw(Arrays|Elements)/.test(name))) {
+    const draw = gl[name];
+    gl[name] = function (...given) { if (window.__paint) draw.apply(this, given); };
+}
+"""
 
 
 def address_in(output):
@@ -40,6 +48,7 @@ def opened(url, size=(800, 500), scale=0.3):
         page = browser.new_context(viewport=viewport, device_scale_factor=scale).new_page()
         page.context.set_default_timeout(120_000)
         page.context.route(re.compile(r"^https?://(?!127\.0\.0\.1:)"), block)
+        page.context.add_init_script(_PAINT_ON_REQUEST)
         page.goto(url)
         yield page
         browser.close()
@@ -48,7 +57,9 @@ def opened(url, size=(800, 500), scale=0.3):
 
 def pixels_like(page, colour):
     """How many of the picture's, beside the panel, have about that hue."""
+    page.evaluate("window.__paint = true; new Promise(done => requestAnimationFrame(done))")
     shot = page.screenshot(clip=page.locator("canvas").first.bounding_box())
+    page.evaluate("window.__paint = false")
     picture = np.array(Image.open(BytesIO(shot)).convert("RGB"), float)
     sizes = np.linalg.norm(picture, axis=2)
     alike = picture @ colour[:3] / np.linalg.norm(colour[:3]) > 0.985 * sizes

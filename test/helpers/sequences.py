@@ -29,7 +29,7 @@ from helpers.tracked import ROBOT, Rod, TrackedScene
 FORK_M, LENGTH_M, STEP_M = 0.02, 0.07, 0.001
 DEPTH_TOLERANCE_M = 0.0003
 RADII_M = [0.03, 0.04, 0.06, 0.12]  # the first takes a segment to its limit
-# What a goal may end in. Anything else, such as LIMIT_EXCEEDED, would be the executor's own doing.
+# What a goal may end in. Anything else, such as TRACKING_ERROR, would be the executor's own doing.
 ENDINGS = {None, "KILLED", "CANCELED", "NOTHING_TO_RESUME"}
 CORRECTED_ENDINGS = {"NO_TRACKER", "TRACKER_LOST", "TRACKER_MISMATCH"}
 CORRECTED_ENDINGS |= {"TIP_BLOCKED", "CORRECTION_LIMIT"}
@@ -171,7 +171,10 @@ class Sequence:
             robot.restart()
         self.log.append(f"  {code} {error or ''}")
         self.endings[code] += 1
-        assert code in ENDINGS or (self.ever_corrected and code in CORRECTED_ENDINGS)
+        if code == "LIMIT_EXCEEDED":  # a plan with an old correction on top is refused unmoved
+            assert "correction that the robot carries" in str(error) and not robot.core.progress()
+        else:
+            assert code in ENDINGS or (self.ever_corrected and code in CORRECTED_ENDINGS)
         if draw.random() < 0.7:
             robot.sensor.fail("none")
         robot.wait(0.2)

@@ -16,6 +16,7 @@ _MOST_SAMPLES = 2000  # for the depth, and for the search of detours
 # Distances between joint positions are in units of `Route.scale`.
 _STEP = 0.02  # of a search along the route
 _SAME_PLACE = 0.1  # places that are nearer to each other than this count as one
+_ROUNDING = 0.005  # about what the servos' whole ticks add to a distance
 _DEEPER_M = 0.002  # a motion that turns inwards by more than this is no retraction
 _SHORTCUT_COST = 3.0  # a way across counts so many times its length, so the exact fork wins
 _SEARCH_SAMPLES = (50, 50_000)  # even the shortest route must show where it turns back
@@ -58,9 +59,14 @@ class Route:
         padded = np.r_[np.inf, distances, np.inf]
         dips = (distances <= padded[:-2]) & (distances <= padded[2:])
         ties = np.flatnonzero(dips & (distances <= distances.min() + _SAME_PLACE))
-        best = ties[np.argmin(np.abs(times_s[ties] - expected_s))]
-        place_s = self._nearest_around(times_s, best, positions, slack)[0]
-        return max(place_s, from_s) if times_s[best] >= from_s else place_s
+        found = [self._nearest_around(times_s, row, positions, slack) for row in ties]
+        (places_s, gaps), earlier = np.transpose(found), times_s[ties] < from_s
+        # A correction can fold the route, so that it passes nearby at another depth. Such a pass
+        # ties only if the robot is itself so far off the route that the two cannot be told apart.
+        gaps += 2 * _SAME_PLACE * earlier
+        lateness_s = np.abs(times_s[ties] - expected_s)
+        best = np.where(gaps <= 2 * gaps.min() + _ROUNDING, lateness_s, np.inf).argmin()
+        return float(places_s[best] if earlier[best] else max(places_s[best], from_s))
 
     def first_visit(self, place_s: float) -> float:
         """When the route first came by here. What it did since is no part of the way in."""
