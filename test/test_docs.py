@@ -11,7 +11,7 @@ import typer
 from pydantic import BaseModel
 
 from ftl_planner_ros.api import Planner
-from ftl_planner_ros.cli.ftl import app
+from ftl_planner_ros.cli.commands import app
 from ftl_planner_ros.robot.config import ArmConfig, RobotConfig
 
 from helpers import reference

@@ -1,61 +1,39 @@
-"""The entry point: gathers the commands, and turns a refusal into a message and an exit code."""
+"""The entry point: runs a command, and turns a refusal into a message and an exit code."""
 
 import sys
 
-import typer
-
-from ftl_planner_ros.cli import (
-    bench,
-    demo,
-    doctor,
-    execute,
-    plan,
-    rehearse,
-    servos,
-    show,
-    stop,
-    tracker,
-    up,
-    view,
-)
-from ftl_planner_ros.cli.models import calibrate, library
 from ftl_planner_ros.errors import FTLError
-
-app = typer.Typer(
-    help="Follow-the-leader motion for a continuum robot on a Franka arm.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-app.command()(demo.demo)
-app.command()(up.up)
-app.command()(plan.plan)
-app.command()(show.show)
-app.command()(view.view)
-app.command()(rehearse.rehearse)
-app.command()(execute.execute)
-app.command()(show.report)
-app.command()(stop.stop)
-app.command()(stop.recover)
-app.add_typer(servos.app, name="servos")
-app.add_typer(library.app, name="library")
-app.command()(tracker.register)
-app.command()(tracker.record)
-app.command()(calibrate.calibrate)
-app.command()(calibrate.mjcf)
-app.command()(doctor.doctor)
-app.add_typer(bench.app, name="bench")
+from ftl_planner_ros.ros.stop_socket import request_stop
 
 
 def main() -> None:
     try:
-        if (namespace := stop.namespace_to_stop(sys.argv[1:])) is not None:
-            stop.stop(namespace)
+        if (namespace := namespace_to_stop(sys.argv[1:])) is not None:
+            request_stop(namespace)
+            from ftl_planner_ros.cli.stop import stop_over_dds
+
+            stop_over_dds(namespace)
         else:
+            from ftl_planner_ros.cli.commands import app
+
             app(prog_name="ftl")
     except FTLError as error:
         print(f"ftl: {error}", file=sys.stderr)
         sys.exit(1)
     except KeyboardInterrupt:
         sys.exit(130)
+
+
+def namespace_to_stop(arguments: list[str]) -> str | None:
+    """Returns the namespace if the command line is a plain `ftl stop`, and otherwise None.
+
+    Loading typer and the commands takes longer than the stop takes to reach the executor.
+    """
+    match arguments:
+        case ["stop"]:
+            return ""
+        case ["stop", "--namespace", namespace]:
+            return namespace
+        case ["stop", option] if option.startswith("--namespace="):
+            return option.removeprefix("--namespace=")
+    return None

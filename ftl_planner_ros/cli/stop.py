@@ -9,25 +9,14 @@ _TIMEOUT_S = 5.0
 _READY_S = 2.0
 
 
-def namespace_to_stop(arguments: list[str]) -> str | None:
-    """Returns the namespace if the command line is a plain `ftl stop`, and otherwise None.
-
-    typer takes longer to parse that than the stop takes to reach the executor.
-    """
-    match arguments:
-        case ["stop"]:
-            return ""
-        case ["stop", "--namespace", namespace]:
-            return namespace
-        case ["stop", option] if option.startswith("--namespace="):
-            return option.removeprefix("--namespace=")
-    return None
-
-
 def stop(namespace: NamespaceOption = "") -> None:
     """Stop both halves and hold: along the path if an executor answers, or else at once."""
     request_stop(namespace)  # before ROS is loaded
-    # Another computer's executor hears only over DDS, so load no more than that needs.
+    stop_over_dds(namespace)
+
+
+def stop_over_dds(namespace: str) -> None:
+    """Another computer's executor hears only this, so it loads no more than it needs."""
     from ftl_planner_ros.ros.calls import new_context
     from ftl_planner_ros.ros.control.stopping import stop_robot
 

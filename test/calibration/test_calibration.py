@@ -11,7 +11,7 @@ from ftl_planner_ros.calibration.calibrate import calibrate, rmse
 from ftl_planner_ros.calibration.holdout import choose_held_out
 from ftl_planner_ros.calibration.lag import estimate_lag
 from ftl_planner_ros.calibration.recording import Recording, read_recording
-from ftl_planner_ros.cli.ftl import app
+from ftl_planner_ros.cli.commands import app
 from ftl_planner_ros.errors import FileError, InvalidOptionError
 from ftl_planner_ros.robot.robot import Robot
 

@@ -3,8 +3,8 @@
 import pytest
 import typer
 
-from ftl_planner_ros.cli.ftl import app
-from ftl_planner_ros.cli.stop import namespace_to_stop
+from ftl_planner_ros.cli.commands import app
+from ftl_planner_ros.cli.ftl import namespace_to_stop
 
 
 @pytest.mark.parametrize("options", [[], ["--namespace", "lab/left"], ["--namespace=/left"]])

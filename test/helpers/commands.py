@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from typer.testing import CliRunner
 
-from ftl_planner_ros.cli.ftl import app
+from ftl_planner_ros.cli.commands import app
 
 from helpers.ros_harness import PATIENCE_S
 

@@ -7,7 +7,7 @@ from importlib import import_module
 
 import typer
 
-from ftl_planner_ros.cli.ftl import app
+from ftl_planner_ros.cli.commands import app
 
 from helpers.folders import ROOT
 
