@@ -59,7 +59,7 @@ class Route:
         padded = np.r_[np.inf, distances, np.inf]
         dips = (distances <= padded[:-2]) & (distances <= padded[2:])
         ties = np.flatnonzero(dips & (distances <= distances.min() + _SAME_PLACE))
-        found = [self._nearest_around(times_s, row, positions, slack) for row in ties]
+        found = [self._nearest_around(times_s, row, positions, slack) for row in ties.tolist()]
         (places_s, gaps), earlier = np.transpose(found), times_s[ties] < from_s
         # A correction can fold the route, so that it passes nearby at another depth. Such a pass
         # ties only if the robot is itself so far off the route that the two cannot be told apart.
