@@ -60,7 +60,11 @@ class RestingRobot:
         """Why the robot cannot begin a motion at `start`; empty if it can."""
         machine, settings = self._machine, self._settings
         allowed = settings.rest_tolerance(machine), settings.tip_tolerance_m
-        gap = describe_gap(machine, self.positions, start, *allowed, _START)
+        # After a crash the route has the last correction only roughly. The status then offers the
+        # robot's place on it, to which a goal is led in as a resume is.
+        crashed = self._insertion.rests_on_way_in and self._insertion.record.commands
+        rests = (self.positions, self._insertion.place) if crashed else (self.positions,)
+        gap = min((describe_gap(machine, here, start, *allowed, _START) for here in rests), key=len)
         if gap or not self._insertion.inserted:
             return gap
         # An arm can rest a little off its command, so a goal may go on from either of the two.

@@ -5,7 +5,7 @@ import pytest
 from helpers.sequences import play
 
 # In most, the executor is killed where a correction makes the place hard to find.
-_ONCE_FAILED = (55, 152, 228, 347, 1159, 1457, 1679)
+_ONCE_FAILED = (55, 152, 228, 347, 446, 591, 1159, 1457, 1679)
 
 
 @pytest.mark.parametrize("seed", [*range(12), *_ONCE_FAILED])

@@ -10,6 +10,7 @@ from collections import Counter
 from concurrent.futures import Future
 from contextlib import suppress
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import patch
@@ -89,8 +90,17 @@ class Sequence:
                 "It is not at the entry."
             )
         else:  # the entry faces along x, and the body may miss its model's length by a little
-            assert self.robot.body.marker(None)[0] < self.path[0, 0] + 0.002, "It is still inside."
+            assert self.robot.body.marker(None)[0] < self.entry_x_m() + 0.002, "It is still inside."
         self.check_commands()
+
+    def entry_x_m(self):
+        """A tracker that was knocked before the line-up has begun the way in a little inside."""
+        rows = self.robot.truth
+        lined_up = [
+            row[2][-1, 0] for before, row in pairwise(rows) if before[0] == "align" != row[0]
+        ]
+        knocked = any("bump" in line for line in self.log)
+        return max([self.path[0, 0], *lined_up[-1:]]) if knocked else self.path[0, 0]
 
     def plan(self, depth_m):
         insertion, here = self.robot.insertion, {}
